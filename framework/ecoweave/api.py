@@ -1,0 +1,85 @@
+"""`ecoweave.load`, `ecoweave.run` and `ecoweave.open`."""
+
+import os
+import shutil
+import tempfile
+import warnings
+import weakref
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from ecoweave.errors import SpecWarning
+from ecoweave.registry import Registry
+from ecoweave.results.result import Result
+from ecoweave.spec.nodes import Node, Origin
+from ecoweave.spec.spec import Source, Spec, load_spec
+
+
+def load(
+    spec: Source | Spec,
+    *,
+    replicates: int | None = None,
+    steps: int | str | None = None,
+    seed: int | None = None,
+    set: Mapping[str, Any] | None = None,
+    plugins: Sequence[Any] = (),
+) -> Spec:
+    """Read and check a spec: a path, a shipped spec's name, a result file, or a dict.
+
+    `set` maps parameters, or dotted paths into the spec, to new values. `plugins` are files, modules, component
+    classes or objects with hooks, to use beside the installed ones. Raises `SpecError` with every problem found.
+    """
+    named = {"replicates": replicates, "time.steps": steps, "seed": seed}
+    values = dict(set or {}) | {key: value for key, value in named.items() if value is not None}
+    if isinstance(spec, Spec) and not values and not plugins:
+        return spec
+    plugins = [plugins] if isinstance(plugins, str | Path) else plugins
+    overrides = {key: Node.of(value, Origin("set", Path.cwd()), None, key) for key, value in values.items()}
+    loaded = load_spec(spec, overrides, Registry([*(spec.registry.extra if isinstance(spec, Spec) else ()), *plugins]))
+    for warning in loaded.warnings:
+        warnings.warn(str(warning), SpecWarning, stacklevel=2)
+    return loaded
+
+
+def run(
+    spec: Source | Spec,
+    output: str | os.PathLike[str] | None = None,
+    *,
+    replicates: int | None = None,
+    steps: int | str | None = None,
+    seed: int | None = None,
+    set: Mapping[str, Any] | None = None,
+    plugins: Sequence[Any] = (),
+    workers: int | None = None,
+    batch_size: int | None = None,
+    force: bool = False,
+    check_invariants: bool = False,
+    progress: bool = False,
+) -> Result:
+    """Run a spec and open its result. Without `output`, the file is temporary and lasts as long as the result."""
+    from ecoweave.runner.progress import progress_bar
+    from ecoweave.runner.study import Options, run_study
+
+    loaded = load(spec, replicates=replicates, steps=steps, seed=seed, set=set, plugins=plugins)
+    options = Options(batch_size=batch_size, force=force, check_invariants=check_invariants)
+    folder = Path(tempfile.mkdtemp(prefix="ecoweave-")) if output is None else None
+    path = folder / "result.h5" if folder else Path(output or "")
+    try:
+        with progress_bar(loaded, progress) as advance:
+            run_study(loaded, path, options, advance)
+    except BaseException:
+        if folder:
+            shutil.rmtree(folder, ignore_errors=True)
+        raise
+    result = Result(path)
+    if folder:
+        # Arrays taken from the result outlive it, so they must not depend on the file.
+        result.data.load().close()
+        weakref.finalize(result, shutil.rmtree, folder, ignore_errors=True)
+    return result
+
+
+def open(path: str | os.PathLike[str]) -> Result:
+    """Open a result file. Nothing large is read until it is used."""
+    return Result(path)

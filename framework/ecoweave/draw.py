@@ -1,0 +1,156 @@
+"""Random draws inside kernels. Each takes one replicate's stream: `now.streams[replicate]`.
+
+A stream is a xoshiro256++ generator (Blackman and Vigna 2021) held in a numpy record. These functions trust their
+arguments; `rows.random` is the checked way to draw from plain numpy.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ecoweave.kernels import kernel
+
+__all__ = ["below", "binomial", "bits", "exponential", "gamma", "normal", "poisson", "uniform", "weighted"]
+
+Stream = Any
+
+
+@kernel(allocates=False)
+def bits(stream: Stream) -> Any:
+    """64 random bits."""
+    a, b, c, d = stream.a, stream.b, stream.c, stream.d
+    total = a + d
+    result = ((total << np.uint64(23)) | (total >> np.uint64(41))) + a
+    c ^= a
+    d ^= b
+    stream.a = a ^ d
+    stream.b = b ^ c
+    stream.c = c ^ (b << np.uint64(17))
+    stream.d = (d << np.uint64(45)) | (d >> np.uint64(19))
+    return result
+
+
+@kernel(allocates=False)
+def uniform(stream: Stream) -> Any:
+    """Uniform on [0, 1)."""
+    return np.int64(bits(stream) >> np.uint64(11)) * 2.0**-53
+
+
+@kernel(allocates=False)
+def below(stream: Stream, count: int) -> int:
+    """One of 0, 1, ..., count - 1."""
+    return int(uniform(stream) * count)
+
+
+@kernel(allocates=False)
+def weighted(stream: Stream, weights: Any) -> int:
+    """An index drawn in proportion to `weights`, or -1 if they are all zero."""
+    total = 0.0
+    for weight in weights:
+        total += weight
+    left = uniform(stream) * total
+    chosen = -1
+    for index in range(len(weights)):
+        if weights[index] > 0:
+            chosen = index
+            left -= weights[index]
+            if left < 0:
+                break
+    return chosen
+
+
+@kernel(allocates=False)
+def exponential(stream: Stream) -> float:
+    """Exponential with mean 1."""
+    return -math.log(1.0 - uniform(stream))
+
+
+@kernel(allocates=False)
+def normal(stream: Stream) -> float:
+    """Standard normal, by the polar method."""
+    while True:
+        u: float = 2.0 * uniform(stream) - 1.0
+        v = 2.0 * uniform(stream) - 1.0
+        square = u * u + v * v
+        if 0.0 < square < 1.0:
+            return u * math.sqrt(-2.0 * math.log(square) / square)
+
+
+@kernel
+def gamma(stream: Stream, shape: float) -> Any:
+    """Gamma with scale 1 (Marsaglia and Tsang 2000)."""
+    boost = 1.0
+    if shape < 1.0:
+        boost = (1.0 - uniform(stream)) ** (1.0 / shape)
+        shape += 1.0
+    d = shape - 1.0 / 3.0
+    while True:
+        z = normal(stream)
+        v = (1.0 + z / math.sqrt(9.0 * d)) ** 3
+        if v > 0 and -exponential(stream) < 0.5 * z * z + d - d * v + d * math.log(v):
+            return boost * d * v
+
+
+@kernel
+def poisson(stream: Stream, mean: float) -> int:
+    """Poisson: by inversion for small means, else by transformed rejection (Hörmann 1993)."""
+    if mean < 10.0:
+        left = uniform(stream)
+        mass = math.exp(-mean)
+        count = 0
+        while left >= mass and mass > 0.0:
+            left -= mass
+            count += 1
+            mass *= mean / count
+        return count
+    b = 0.931 + 2.53 * math.sqrt(mean)
+    a = -0.059 + 0.02483 * b
+    while True:
+        u = uniform(stream) - 0.5
+        v = uniform(stream)
+        edge = 0.5 - abs(u)
+        k = np.floor((2.0 * a / edge + b) * u + mean + 0.43)
+        if edge >= 0.07 and v <= 0.9277 - 3.6224 / (b - 2.0):
+            return int(k)
+        if k < 0 or (edge < 0.013 and v > edge):
+            continue
+        hat = (1.1239 + 1.1328 / (b - 3.4)) / (a / (edge * edge) + b)
+        if math.log(v * hat) <= k * math.log(mean) - mean - math.lgamma(k + 1.0):
+            return int(k)
+
+
+@kernel
+def binomial(stream: Stream, trials: int, probability: float) -> int:
+    """Binomial: by inversion where few succeed or few fail, else by transformed rejection (Hörmann 1993)."""
+    p = min(probability, 1.0 - probability)
+    q = 1.0 - p
+    count = 0
+    if trials * p < 10.0:
+        left = uniform(stream)
+        mass = math.exp(trials * math.log1p(-p))
+        while left >= mass and mass > 0.0 and count < trials:
+            left -= mass
+            count += 1
+            mass *= (trials - count + 1) * p / (count * q)
+    else:
+        spread = math.sqrt(trials * p * q)
+        b = 1.15 + 2.53 * spread
+        a = -0.0873 + 0.0248 * b + 0.01 * p
+        mode = np.floor((trials + 1) * p)
+        while True:
+            u = uniform(stream) - 0.5
+            v = uniform(stream)
+            edge = 0.5 - abs(u)
+            k = np.floor((2.0 * a / edge + b) * u + trials * p + 0.5)
+            if k < 0 or k > trials:
+                continue
+            if edge >= 0.07 and v <= 0.92 - 4.2 / b:
+                break
+            hat = (2.83 + 5.1 / b) * spread / (a / (edge * edge) + b)
+            at_mode = math.lgamma(mode + 1.0) + math.lgamma(trials - mode + 1.0)
+            at_k = math.lgamma(k + 1.0) + math.lgamma(trials - k + 1.0)
+            if math.log(v * hat) <= at_mode - at_k + (k - mode) * math.log(p / q):
+                break
+        count = int(k)
+    return count if probability <= 0.5 else trials - count

@@ -1,0 +1,69 @@
+"""What can go wrong, and whose fault it is."""
+
+import difflib
+from collections.abc import Iterable
+from typing import Any
+
+import attrs
+
+
+class InputError(Exception):
+    """The user's input is at fault. The command line prints the message alone and exits with 2."""
+
+
+@attrs.frozen
+class Problem:
+    """One finding of the spec checker."""
+
+    file: str
+    line: int | None
+    path: str
+    message: str
+
+    def __str__(self) -> str:
+        place = self.file if self.line is None else f"{self.file}:{self.line}"
+        return ": ".join(part for part in (place, self.path, self.message) if part)
+
+
+class SpecError(InputError):
+    """Every problem found in a spec."""
+
+    def __init__(self, problems: Iterable[Problem]) -> None:
+        self.problems = tuple(dict.fromkeys(problems))
+        super().__init__("\n".join(map(str, self.problems)))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.problems,)
+
+
+class RunError(InputError):
+    """The model reached a value that makes no sense, such as a probability of 1.2."""
+
+
+class ComponentError(Exception):
+    """A component is at fault: it crashed, or did something that it does not declare."""
+
+
+class InvariantError(ComponentError):
+    """A component broke one of the rules that the kit and `--check-invariants` check."""
+
+
+class SpecWarning(UserWarning):
+    """Part of a spec has no effect."""
+
+
+def nearest(name: object, known: Iterable[str]) -> str | None:
+    """The known name that `name` is most likely a slip for."""
+    by_lower_case = {option.lower(): option for option in known}
+    matches = difflib.get_close_matches(str(name)[:100].lower(), by_lower_case, n=1)
+    return by_lower_case[matches[0]] if matches else None
+
+
+def suggest(name: object, known: Iterable[str]) -> str:
+    """The end of a message about an unknown name: the nearest valid one, or else what is allowed."""
+    options = list(dict.fromkeys(known))
+    if match := nearest(name, options):
+        return f" Did you mean '{match}'?"
+    if not options:
+        return " There are none."
+    return f" Choose from: {', '.join(options[:40])}{', ...' if len(options) > 40 else ''}."

@@ -1,0 +1,124 @@
+"""A checked formula, ready to be evaluated on rows."""
+
+import math
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import attrs
+import numpy as np
+
+from ecoweave.formulas.terms import ROWS, Term
+from ecoweave.state.streams import within
+from ecoweave.state.variables import Array, Variable
+
+if TYPE_CHECKING:
+    from ecoweave.state.rows import Rows
+
+_LARGEST = float(np.finfo(float).max)
+
+
+@attrs.frozen(kw_only=True)
+class Bounds:
+    """The values that a number may take. They are finite, unless `undefined` allows NaN and infinity."""
+
+    minimum: float | None = None
+    maximum: float | None = None
+    above: float | None = None
+    whole: bool = False
+    undefined: bool = False
+
+    @property
+    def range(self) -> tuple[float, float]:
+        largest = 2.0**53 if self.whole else _LARGEST
+        low = self.minimum if self.above is None else math.nextafter(self.above, math.inf)
+        return (-largest if low is None else float(low), largest if self.maximum is None else float(self.maximum))
+
+    def allow(self, values: Any) -> Any:
+        low, high = self.range
+        allowed = (values >= low) & (values <= high)
+        if self.whole:
+            allowed &= np.floor(values) == values
+        if self.undefined:
+            allowed |= np.isnan(values) | ((values > high) & (high == _LARGEST)) | ((values < low) & (low == -_LARGEST))
+        return allowed
+
+    def __str__(self) -> str:
+        noun = "a whole number" if self.whole else "a number"
+        if self.minimum is not None and self.maximum is not None:
+            return f"{noun} from {self.minimum:.10g} to {self.maximum:.10g}"
+        sides = (("above", self.above), ("at least", self.minimum), ("at most", self.maximum))
+        limits = " and ".join(f"{word} {limit:.10g}" for word, limit in sides if limit is not None)
+        return f"{noun}, {limits}" if limits else noun if self.whole or self.undefined else "a finite number"
+
+
+@attrs.frozen(eq=False)
+class Formula:
+    """Evaluate it with `rows[formula]`, which gives one value a row and stops the run if one is out of bounds."""
+
+    text: str
+    per: str
+    """The level that it was checked for. Any level within that one can evaluate it too."""
+    sources: frozenset[str]
+    """The stored variables that its value rests on."""
+    random: bool
+    _term: Term = attrs.field(repr=False)
+    _names: tuple[str, ...] = attrs.field(repr=False)
+    _bounds: Bounds | None = attrs.field(repr=False)
+    _label: str = attrs.field(repr=False)
+    _finish: Callable[["Rows", Any], Array] = attrs.field(init=False, repr=False)
+
+    @_finish.default
+    def _choose_finish(self) -> Callable[["Rows", Any], Array]:
+        term, bounds = self._term, self._bounds
+        dtype = np.dtype(self.dtype)
+        if term.outcomes is not None or bounds == Bounds(undefined=True):
+            bounds = None  # Known outcomes were checked with the spec.
+        low, high = (bounds or Bounds()).range
+        rule = f"{self._label} must be {bounds}"
+
+        def finish(rows: "Rows", values: Any) -> Array:
+            if not values.ndim:
+                values = np.full(len(rows), values)
+            elif term.bare:
+                values = values.copy()
+            if bounds is not None:
+                values = values.astype(float, copy=False)
+                if bounds.whole or not within(values, low, high):
+                    rows.require(bounds.allow(values), rule, values)
+            return values.astype(dtype, copy=False)  # type: ignore[no-any-return]
+
+        return finish
+
+    @property
+    def constant(self) -> float | None:
+        """Its value, if that is the same everywhere and always."""
+        return None if self._term.constant is None else float(self._term.constant)
+
+    @property
+    def variable(self) -> Variable | None:
+        """The variable that the formula is, if it is nothing more."""
+        return self._term.variable if self._term.bare else None
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        """The labels that its values are codes for, if it is categorical."""
+        return self._term.variable.labels if self._term.kind == "label" and self._term.variable else ()
+
+    @property
+    def dtype(self) -> type:
+        term = self._term
+        if term.kind == "condition":
+            return bool
+        if term.kind == "label" or (self._bounds and self._bounds.whole):
+            return int
+        keeps_type = term.bare and self._bounds in (None, Bounds(undefined=True))
+        return term.variable.dtype if keeps_type and term.variable else float
+
+    def evaluate(self, rows: "Rows") -> Array:
+        values: dict[str, Any] = {ROWS: rows}
+        for name in self._names:
+            values[name] = rows._read(name)
+        return self._finish(rows, self._term.function(values))
+
+    def __str__(self) -> str:
+        return self.text

@@ -1,0 +1,105 @@
+"""The files that a spec names, read once and kept so that the result can hold them."""
+
+import hashlib
+from collections.abc import Callable, Hashable, Mapping
+from pathlib import Path, PurePosixPath
+from typing import Any, TypeVar, cast
+
+import attrs
+
+from ecoweave.errors import InputError, nearest
+
+LARGEST_FILE = 512 * 2**20
+
+Parsed = TypeVar("Parsed")
+
+
+def read_file(path: Path, limit: int = LARGEST_FILE, label: str | None = None) -> bytes:
+    """The bytes of an ordinary file of at most `limit` bytes."""
+    label = label or str(path)
+    try:
+        if not path.exists():
+            match = nearest(path.name, (each.name for each in path.parent.glob("*")))
+            raise InputError(f"there is no file '{label}'." + (f" Did you mean '{match}'?" if match else ""))
+        if not path.is_file():
+            raise InputError(f"'{label}' is not an ordinary file")
+        if (size := path.stat().st_size) > limit:
+            raise InputError(f"'{label}' has {size:,} bytes; the limit is {limit:,}")
+        return path.read_bytes()
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot read '{label}': {getattr(error, 'strerror', None) or error}") from None
+
+
+@attrs.frozen(eq=False)
+class InputFile:
+    """A file that a spec names. Components read it from here and never from the disk, which a rerun may lack."""
+
+    name: str
+    data: bytes = attrs.field(repr=False)
+    _inputs: "Inputs" = attrs.field(repr=False)
+
+    @property
+    def sha256(self) -> str:
+        return hashlib.sha256(self.data).hexdigest()
+
+    def companion(self, suffix: str) -> "InputFile | None":
+        """The file beside this one with another ending, such as a map's `.prj`, if there is one."""
+        return self._inputs.companion(self.name, suffix)
+
+    def parsed(self, parser: Callable[..., Parsed], *options: Hashable) -> Parsed:
+        """`parser(file, *options)`, worked out once however many entries and scenarios ask. Do not change it."""
+        key = (self.name, parser, options)
+        if key not in self._inputs.parsed:
+            self._inputs.parsed[key] = parser(self, *options)
+        return cast(Parsed, self._inputs.parsed[key])
+
+
+class Inputs:
+    """A spec's files under unique plain names, by which the spec stored in a result refers to them."""
+
+    def __init__(self, files: Mapping[str, bytes] | None = None) -> None:
+        self.files = dict(files or {})
+        self.names: dict[tuple[Path, str], str] = {}
+        self.parsed: dict[Hashable, Any] = {}
+        self._paths: dict[str, Path] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy sent to a worker has the contents, and no way back to a disk that it may not share."""
+        return vars(self) | {"parsed": {}, "_paths": {}}
+
+    def open(self, text: str, folder: Path | None) -> InputFile:
+        """The file that a spec in `folder` calls `text`."""
+        if folder is None:
+            if text not in self.files:
+                raise InputError(f"no input named '{text}' is stored with this spec")
+            return InputFile(text, self.files[text], self)
+        if (folder, text) not in self.names:
+            self.names[folder, text] = self._store(folder / Path(text).expanduser(), text)
+        name = self.names[folder, text]
+        return InputFile(name, self.files[name], self)
+
+    def companion(self, name: str, suffix: str) -> InputFile | None:
+        wanted = PurePosixPath(name).stem + suffix
+        if wanted not in self.files and name in self._paths:
+            path = self._paths[name]
+            for candidate in (path.with_name(path.stem + suffix), path.with_name(path.stem + suffix.upper())):
+                if candidate.is_file():
+                    self.files[wanted] = read_file(candidate)
+                    break
+        return InputFile(wanted, self.files[wanted], self) if wanted in self.files else None
+
+    def _store(self, path: Path, label: str) -> str:
+        data = read_file(path, label=label)
+        path = path.resolve()
+        for name, known in self._paths.items():
+            if known == path:
+                return name
+        # Stems are kept apart, so that a companion can only ever be taken for its own file's.
+        stems = {PurePosixPath(name).stem for name in self.files}
+        stem, copy = path.stem, 1
+        while stem in stems:
+            copy += 1
+            stem = f"{path.stem}_{copy}"
+        name = stem + path.suffix
+        self.files[name], self._paths[name] = data, path
+        return name

@@ -1,0 +1,41 @@
+"""Decoding text files as editors and spreadsheets save them."""
+
+import codecs
+
+from ecoweave.errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def decode(data: bytes, label: str, fallback: str | None = None) -> str:
+    """UTF-8 or UTF-16, with or without a mark, and with any line ending. Other bytes need a `fallback` encoding."""
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None) or _unmarked(data)
+    try:
+        try:
+            text = data.decode(encoding)
+        except UnicodeDecodeError:
+            if fallback is None or encoding != "utf-8":
+                raise
+            text = data.decode(fallback)
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{label}:{line}: this is not UTF-8 or UTF-16 text; save the file as UTF-8") from None
+    if "\0" in text:
+        raise InputError(f"{label}: this is not a text file")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _unmarked(data: bytes) -> str:
+    """UTF-16 without a mark shows itself by a zero in every other byte."""
+    even, odd = data[0:400:2], data[1:400:2]
+    if odd.count(0) > len(odd) / 2 and not even.count(0):
+        return "utf-16-le"
+    if even.count(0) > len(even) / 2 and not odd.count(0):
+        return "utf-16-be"
+    return "utf-8"

@@ -1,0 +1,111 @@
+"""The reference of components and variables, drawn from their declarations."""
+
+import inspect
+import itertools
+import json
+import textwrap
+from collections.abc import Iterable, Sequence
+
+from ecoweave.components import Component, Observer, Parameter
+from ecoweave.registry import Registry
+from ecoweave.state.variables import Variable
+from ecoweave.testing.examples import declared_in_example
+
+_SOURCE = "<!-- Written by `make docs` from the components' declarations. -->"
+
+
+def listing(registry: Registry) -> str:
+    width = max(map(len, registry.components), default=0)
+    lines = []
+    for topic, members in _by_topic(registry):
+        lines += [topic, *(f"  {cls.name:{width}}  {cls.summary()}" for cls in members)]
+    return "\n".join(lines)
+
+
+def page(cls: type[Component], registry: Registry, markdown: bool) -> str:
+    """One component in full."""
+    blocks = [f"### {cls.name}" if markdown else cls.name, inspect.cleandoc(cls.__doc__ or "")]
+    if parameters := cls.parameters().values():
+        rows = [(each.name, _kind(each), _default(each), each.help) for each in parameters]
+        blocks.append(_table(("Parameter", "Takes", "Default", "Meaning"), rows) if markdown else _parameter_list(rows))
+    uses = _uses(cls, registry)
+    facts = [
+        f"{verb}: {', '.join(_brief(each) for each in variables)}" for verb, variables in uses.items() if variables
+    ]
+    if events := getattr(cls, "events", ()):
+        facts.append(f"Events: {', '.join(events)}")
+    facts += [f"Invariant: {statement}" for statement in cls.invariants()]
+    facts += [f"Source: {citation}" for citation in cls.citations]
+    blocks.append("\n".join(f"- {fact}" for fact in facts))
+    if example := textwrap.dedent(cls.example).strip():
+        blocks.append(f"```yaml\n{example}\n```" if markdown else f"Example\n{textwrap.indent(example, '  ')}")
+    return "\n\n".join(block for block in blocks if block)
+
+
+def manual(registry: Registry) -> str:
+    """Every component, and a glossary of the variables that they use under fixed names."""
+    blocks = ["# Components", _SOURCE, "Variables are listed as they are in each component's example."]
+    for topic, members in _by_topic(registry):
+        blocks += [f"## {topic.capitalize()}", *(page(cls, registry, markdown=True) for cls in members)]
+    users: dict[str, tuple[Variable, dict[str, list[str]]]] = {}
+    for name, cls in sorted(registry.components.items()):
+        entry_name = declared_in_example(cls, registry)[0].name
+        for verb, variables in _uses(cls, registry).items():
+            for variable in variables:
+                if variable.help and (verb != "Creates" or not variable.name.startswith(entry_name)) | (
+                    variable.name in users
+                ):
+                    users.setdefault(variable.name, (variable, {}))[1].setdefault(verb, []).append(name)
+    rows = [
+        (f"`{name}`", variable.per, variable.unit, variable.help, *(", ".join(by.get(verb, ())) for verb in _VERBS))
+        for name, (variable, by) in sorted(users.items())
+        if "Creates" in by
+    ]
+    header = ("Variable", "Level", "Unit", "Meaning", "Created by", "Changed by", "Read by")
+    return "\n\n".join([*blocks, "## Variables", _table(header, rows)])
+
+
+_VERBS = ("Creates", "Changes", "Reads")
+
+
+def _uses(cls: type[Component], registry: Registry) -> dict[str, list[Variable]]:
+    entry, catalogue = declared_in_example(cls, registry)
+    changes = entry.access.changes - set(entry.creates)
+    reads = entry.access.reads - changes - {*entry.creates, "id"}
+    names = (entry.creates, sorted(changes), sorted(reads))
+    return {verb: [catalogue.variables[name] for name in each] for verb, each in zip(_VERBS, names, strict=True)}
+
+
+def _by_topic(registry: Registry) -> list[tuple[str, list[type[Component]]]]:
+    def topic(cls: type[Component]) -> str:
+        packages = cls.__module__.split(".")[:-1]
+        return packages[-1] if packages else "observers" if issubclass(cls, Observer) else "other"
+
+    ordered = sorted(registry.components.values(), key=lambda cls: (topic(cls), cls.name))
+    return [(name, list(members)) for name, members in itertools.groupby(ordered, topic)]
+
+
+def _brief(variable: Variable) -> str:
+    return f"`{variable.name}` (per {variable.per})"
+
+
+def _kind(parameter: Parameter) -> str:
+    unit = getattr(parameter.kind, "unit", "")
+    return f"{parameter.kind} [{unit}]" if unit else str(parameter.kind)
+
+
+def _default(parameter: Parameter) -> str:
+    if parameter.required or parameter.default is None:
+        return "required" if parameter.required else "optional"
+    return parameter.default if isinstance(parameter.default, str) else json.dumps(parameter.default)
+
+
+def _parameter_list(rows: Iterable[Sequence[str]]) -> str:
+    return "\n".join(
+        ["Parameters", *(f"  {name} ({default}): {kind}\n      {text}" for name, kind, default, text in rows)]
+    )
+
+
+def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join("| " + " | ".join(cell.replace("|", "\\|") for cell in line) + " |" for line in lines)

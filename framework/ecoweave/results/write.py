@@ -1,0 +1,208 @@
+"""Writing a result file, in the part of HDF5 that netCDF readers in Python and R all understand."""
+
+import datetime
+import hashlib
+import importlib.metadata
+import json
+import math
+import os
+import platform
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from types import TracebackType
+from typing import Any, Self
+
+import h5py
+import numpy as np
+
+from ecoweave.outputs import Column, Series, Table, stored_type
+from ecoweave.results.layout import Observation, Share
+from ecoweave.results.provenance import RESULT_FORMAT
+from ecoweave.runner.recorder import Observed
+from ecoweave.spec.spec import Spec
+from ecoweave.state.variables import NONE, Array
+
+_CHUNK = 2**15
+"""Values in a compressed chunk."""
+
+
+class ResultWriter:
+    """Takes batches in order of scenario and replicate. The file is marked finished only on a clean exit."""
+
+    def __init__(self, path: Path, spec: Spec) -> None:
+        self._path, self._spec, self._layout = path, spec, spec.layout
+        self._file = h5py.File(path, "w", libver=("earliest", "v110"), track_order=True)
+        try:
+            self._describe()
+            self._add_axes()
+            for name, observation in self._layout.observations.items():
+                (self._add_series if isinstance(observation.output, Series) else self._add_table)(name, observation)
+        except BaseException:
+            self._file.close()
+            raise
+        # Held open, so that each keeps its half-filled chunk in its cache.
+        self._targets = {name: self._file[name] for name in self._layout.observations}
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, trace: TracebackType | None
+    ) -> None:
+        with self._file:
+            if error is None:
+                self._file.attrs["status"] = "finished"
+        with self._path.open("rb+") as file:
+            os.fsync(file.fileno())
+
+    def write(self, scenario: int, replicates: range, observed: Mapping[str, Observed]) -> None:
+        for name, values in observed.items():
+            share = self._layout.observations[name].shares[scenario]
+            assert share
+            if isinstance(values, dict):
+                self._append(name, scenario, share, values)
+            elif values.size:
+                self._targets[name][scenario, replicates.start : replicates.stop] = self._padded(name, share, values)
+
+    def _describe(self) -> None:
+        spec, clock = self._spec, self._layout.clock
+        self._file.attrs.update(
+            ecoweave_format=RESULT_FORMAT,
+            status="unfinished",
+            name=spec.name,
+            title=spec.title,
+            seed=str(spec.seed),
+            step=clock.step_name,
+            created=datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
+        )
+        group = self._file.create_group("provenance", track_order=True)
+        versions = {name: importlib.metadata.version(name) for name in ("ecoweave", "numpy", "numba")}
+        group.attrs["spec"] = spec.text
+        group.attrs["versions"] = json.dumps(versions | {"python": platform.python_version()})
+        group.attrs["plugins"] = json.dumps(spec.registry.versions)
+        inputs = group.create_group("inputs", track_order=True)
+        for number, (name, data) in enumerate(spec.inputs.files.items()):
+            stored = inputs.create_group(f"input_{number}", track_order=True)
+            stored.attrs.update(name=name, sha256=hashlib.sha256(data).hexdigest())
+            compression = "gzip" if data else None
+            content = stored.create_dataset("content", data=np.frombuffer(data, np.uint8), compression=compression)
+            content.dims[0].attach_scale(_bare_dimension(stored, "byte", len(data)))
+
+    def _add_axes(self) -> None:
+        layout = self._layout
+        self._axis("scenario", [scenario.name for scenario in self._spec.scenarios], "")
+        self._axis("replicate", np.arange(self._spec.replicates), "")
+        for name, steps in layout.times.items():
+            yearly = name in ("year", "year_ending")
+            per_unit = round(layout.clock.steps_per_year) if yearly else 1
+            self._axis(name, np.array(steps, np.int64) // per_unit, "year" if yearly else layout.clock.step_name)
+            self._file[name].attrs["steps_per_unit"] = per_unit
+        for axis in layout.axes.values():
+            self._axis(axis.name, axis.values, axis.unit)
+            self._file[axis.name].attrs.update(axis.attributes)
+        for name, values in layout.coordinates.items():
+            _dataset(self._file, name, values).dims[0].attach_scale(self._file["scenario"])
+
+    def _axis(self, name: str, values: Any, unit: str) -> None:
+        dataset = _dataset(self._file, name, values)
+        dataset.make_scale(name)
+        if unit:
+            dataset.attrs["units"] = unit
+
+    def _add_series(self, name: str, observation: Observation) -> None:
+        series, layout = observation.output, self._layout
+        assert isinstance(series, Series)
+        shape = (len(self._spec.scenarios), self._spec.replicates, *layout.shape(name))
+        whole = all(share and self._places(name, share) is None for share in observation.shares)
+        dtype = np.dtype(stored_type(series.dtype) if whole else float)
+        options: dict[str, Any] = {} if whole else {"fillvalue": np.nan}
+        if dtype.kind != "f" and math.prod(shape) > 1024:  # Noisy floats barely shrink, and slowly.
+            options = {"chunks": _chunks(shape), "compression": "gzip", "compression_opts": 1, "shuffle": True}
+        dataset = self._file.create_dataset(name, shape, dtype, track_order=True, **options)
+        for dimension, axis in zip(dataset.dims, ("scenario", "replicate", *layout.dimensions(name)), strict=True):
+            dimension.attach_scale(self._file[axis])
+        dataset.attrs.update({"long_name": series.description, "units": series.unit, **series.attributes})
+        if series.labels:
+            dataset.attrs["labels"] = json.dumps(series.labels)
+        if layout.coordinates:
+            dataset.attrs["coordinates"] = " ".join(layout.coordinates)
+
+    def _places(self, name: str, share: Share) -> list[Array] | None:
+        """Where a scenario's values go along each of the file's axes; None if they fill them, in order."""
+        assert isinstance(share.output, Series)
+        layout = self._layout
+        pairs: list[tuple[Any, Any]] = [(axis.values, layout.axes[axis.name].values) for axis in share.output.axes]
+        if time_axis := layout.observations[name].time_axis:
+            pairs.insert(0, (share.steps, layout.times[time_axis]))
+        if all(own == full for own, full in pairs):
+            return None
+        positions = [{value: index for index, value in enumerate(full)} for _, full in pairs]
+        return [np.array([at[value] for value in own], int) for (own, _), at in zip(pairs, positions, strict=True)]
+
+    def _padded(self, name: str, share: Share, values: Array) -> Array:
+        if not self._layout.observations[name].time_axis:
+            values = values[:, 0]
+        places = self._places(name, share)
+        if places is None:
+            return np.ascontiguousarray(values)
+        padded = np.full((len(values), *self._layout.shape(name)), np.nan)
+        padded[np.ix_(np.arange(len(values)), *places)] = values
+        return padded
+
+    def _add_table(self, name: str, observation: Observation) -> None:
+        table = observation.output
+        assert isinstance(table, Table)
+        group = self._file.create_group(name, track_order=True)
+        group.attrs.update({"long_name": table.description, **table.attributes})
+        keys = {
+            "scenario": Column(dtype=int, labels=tuple(scenario.name for scenario in self._spec.scenarios)),
+            "replicate": Column(dtype=int),
+            "time": Column(dtype=int, unit=self._layout.clock.step_name),
+        }
+        rows = _bare_dimension(group, "_row", None)
+        for key, column in (keys | dict(table.columns)).items():
+            packing = {} if column.dtype is float else {"compression": "gzip", "compression_opts": 1, "shuffle": True}
+            dataset = group.create_dataset(
+                key, (0,), stored_type(column.dtype), maxshape=(None,), chunks=(2048,), track_order=True, **packing
+            )
+            dataset.dims[0].attach_scale(rows)
+            dataset.attrs.update(long_name=column.description or key, units=column.unit)
+            if column.labels:
+                dataset.attrs["labels"] = json.dumps(column.labels)
+
+    def _append(self, name: str, scenario: int, share: Share, columns: dict[str, Array]) -> None:
+        table, group = self._layout.observations[name].output, self._targets[name]
+        assert isinstance(table, Table)
+        assert isinstance(share.output, Table)
+        start, size = len(group["_row"]), len(columns["replicate"])
+        group["_row"].resize((start + size,))
+        for key, values in ({"scenario": np.full(size, scenario)} | columns).items():
+            if key in table.columns and (own := share.output.columns[key].labels) != table.columns[key].labels:
+                values = np.array([*map(table.columns[key].labels.index, own), NONE])[values]
+            group[key].resize((start + size,))
+            group[key][start:] = values
+
+
+def _dataset(group: Any, name: str, values: Any) -> Any:
+    if len(values) and isinstance(values[0], str):
+        texts = [re.sub("[\0\ud800-\udfff]", "\ufffd", text) for text in values]
+        return group.create_dataset(name, data=texts, dtype=h5py.string_dtype(), track_order=True)
+    return group.create_dataset(name, data=np.asarray(values), track_order=True)
+
+
+def _bare_dimension(group: Any, name: str, size: int | None) -> Any:
+    """An axis without coordinates, in netCDF's convention. With no size, it can grow."""
+    growth = {"maxshape": (None,), "chunks": (2048,)} if size is None else {}
+    dataset = group.create_dataset(name, (size or 0,), "f4", track_order=True, **growth)
+    dataset.make_scale(f"This is a netCDF dimension but not a netCDF variable.{size or 0:10d}")
+    return dataset
+
+
+def _chunks(shape: tuple[int, ...]) -> tuple[int, ...]:
+    """Whole trailing axes, as far as they fit: a replicate is written, and most often read, in one piece."""
+    chunks, room = [], _CHUNK
+    for size in reversed(shape[1:]):
+        chunks.append(max(min(size, room), 1))
+        room //= chunks[-1]
+    return (1, *reversed(chunks))

@@ -1,0 +1,1 @@
+"""Running a checked model: one batch, then many."""

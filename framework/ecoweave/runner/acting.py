@@ -1,0 +1,99 @@
+"""One entry's turn: call its component, then carry out the removals and additions that it asked for."""
+
+from collections.abc import Callable, Sequence
+from typing import NoReturn
+
+import numpy as np
+
+from ecoweave.components import Process, defines
+from ecoweave.errors import ComponentError, InputError, InvariantError
+from ecoweave.spec.model import Entry, Model
+from ecoweave.state.catalogue import MEMBERS
+from ecoweave.state.context import Context
+from ecoweave.state.rows import Rows
+from ecoweave.state.state import Arrivals, State
+from ecoweave.state.variables import INDIVIDUAL
+
+
+class Actor:
+    """A process entry, bound to the state that it acts on."""
+
+    def __init__(self, model: Model, entry: Entry, state: State) -> None:
+        assert isinstance(entry.component, Process)
+        self._entry = entry
+        self._state = state
+        self._step = entry.component.step
+        self._now = Context(state, entry)
+        self._changes = tuple(entry.access.changes)
+        self._initialisers = _initialisers(model.entries)
+        self._set_up_initialisers = _initialisers(model.entries[: model.entries.index(entry) + 1])
+
+    def setup(self) -> None:
+        state, entry = self._state, self._entry
+        for each in entry.with_parts():
+            assert isinstance(each.component, Process)
+            self._act(each.component.setup, Context(state, each), self._set_up_initialisers)
+            if state.individuals.size:
+                self._act(each.component.initialise, Context(state, each), self._set_up_initialisers)
+        if entry.section == "setup":
+            self._act(self._step, Context(state, entry), self._set_up_initialisers)
+
+    def step(self) -> None:
+        self._now._selected = None
+        self._act(self._step, self._now, self._initialisers)
+
+    def _act(self, method: Callable[[Context], None], now: Context, initialisers: Sequence[Entry]) -> None:
+        state = self._state
+        try:
+            method(now)
+        except Exception as error:
+            blame(error, self._entry, state)
+        state.forget(self._changes)
+        if state.leaving:
+            kept = np.ones(state.individuals.size, bool)
+            for rows in state.leaving:
+                kept[rows] = False
+            state.leaving.clear()
+            state.individuals.keep(kept.nonzero()[0])
+            state.forget((MEMBERS,))
+        while state.arriving:
+            self._admit(state.arriving.pop(0), initialisers)
+
+    def _admit(self, arrivals: Arrivals, initialisers: Sequence[Entry]) -> None:
+        state = self._state
+        index = state.individuals.add(arrivals.replicate, arrivals.values)
+        state.forget((MEMBERS,))
+        rows = Rows(state, self._entry.access, INDIVIDUAL, index)
+        for entry in initialisers:
+            assert isinstance(entry.component, Process)
+            try:
+                entry.component.initialise(Context(state, entry, rows, arrivals.spawned))
+            except Exception as error:
+                blame(error, entry, state)
+            for name in entry.access.changes.intersection(arrivals.values):  # What the adder gave stands.
+                state.column(name)[index] = arrivals.values[name]
+            state.forget(entry.access.changes)
+        if arrivals.event:
+            try:
+                rows.emit(arrivals.event)
+            except Exception as error:
+                blame(error, self._entry, state)
+
+
+def _initialisers(entries: Sequence[Entry]) -> list[Entry]:
+    every = (each for entry in entries for each in entry.with_parts())
+    return [each for each in every if isinstance(each.component, Process) and defines(each.component, "initialise")]
+
+
+class _Blamed(ComponentError):
+    """Already names the entry at fault."""
+
+
+def blame(error: Exception, entry: Entry, state: State) -> NoReturn:
+    """Raise an error again, naming the entry and the moment if it does not already."""
+    if isinstance(error, InputError | _Blamed | InvariantError | MemoryError):
+        raise error
+    cause = str(error) if isinstance(error, ComponentError) else f"it failed with {type(error).__name__}: {error}"
+    if not isinstance(error, ComponentError) and entry.acts_on == INDIVIDUAL and not state.individuals.size:
+        cause += "; there were no individuals, which is an ordinary state that a component must handle"
+    raise _Blamed(f"{entry.path} ({entry.component.name}): {cause} ({state.moment()})") from error

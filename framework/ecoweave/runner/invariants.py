@@ -1,0 +1,183 @@
+"""The rules that every component must keep, checked around each entry's turn by the kit and by real runs."""
+
+from collections.abc import Generator, Mapping
+from typing import Any
+
+import numpy as np
+
+from ecoweave.components import Process, defines
+from ecoweave.errors import InvariantError, RunError
+from ecoweave.hookspecs import hookimpl
+from ecoweave.outputs import Records
+from ecoweave.runner.acting import Actor
+from ecoweave.runner.batch import Batch
+from ecoweave.runner.recorder import look
+from ecoweave.spec.model import Entry
+from ecoweave.state.catalogue import Access
+from ecoweave.state.context import Context
+from ecoweave.state.rows import Rows
+from ecoweave.state.state import State
+from ecoweave.state.variables import INDIVIDUAL, NONE, REPLICATE, Array, Variable
+
+UNREPEATABLE = (
+    "the same seed and state gave another {what}. Draw only from rows.random or now.streams, never from "
+    "numpy.random or random, and keep nothing between steps outside of variables"
+)
+LEAKY = (
+    "a replicate had another {what} alone than in a batch. Something crosses replicates: use rows.total, "
+    "rows.count or rows.replicate in place of len(), .sum() or .mean() over all rows, and let no test over "
+    "the whole batch decide what is drawn"
+)
+
+
+class InvariantChecks:
+    """A plugin that acts out each turn again: on a copy of the batch, and on one of its replicates alone."""
+
+    @hookimpl(wrapper=True)
+    def ecoweave_entry(self, batch: Batch, entry: Entry, phase: str) -> Generator[None, Any, Any]:
+        state = batch._state
+        before = state.copy()
+        outcome = yield
+        turn = _Turn(batch, entry, before, state)
+        turn.check_declaration()
+        if phase == "observe":
+            turn.check_observer()
+        else:
+            turn.check_process(phase)
+        return outcome
+
+    @hookimpl(trylast=True)
+    def ecoweave_setup(self, batch: Batch) -> None:
+        self.ecoweave_step(batch)
+
+    @hookimpl(trylast=True)
+    def ecoweave_step(self, batch: Batch) -> None:
+        """Derived variables hold at all times, and so do the invariants of components that do nothing else."""
+        state = batch._state
+        fresh = state.copy()
+        for entry in batch.model.entries:
+            turn = _Turn(batch, entry, fresh, state)
+            try:
+                for each in entry.with_parts():
+                    for name in state.catalogue.derivations.keys() & set(each.creates):
+                        turn.check_derived(state.catalogue.variables[name])
+                if isinstance(entry.component, Process) and not defines(entry.component, "step"):
+                    turn.check_own_rules()
+            except RunError:  # Undefined just now. That stops the run only if the model itself reads it.
+                continue
+
+
+class _Turn:
+    def __init__(self, batch: Batch, entry: Entry, before: State, after: State) -> None:
+        self.model, self.entry, self.before, self.after = batch.model, entry, before, after
+        self.position = after.step % len(after.numbers)
+
+    def fail(self, why: str, entry: Entry | None = None) -> InvariantError:
+        name = (entry or self.entry).component.name
+        return InvariantError(f"{self.entry.path} ({name}): {why} ({self.after.moment()})")
+
+    def check_declaration(self) -> None:
+        """It changes only what it declares, and only for the individuals that its `where` selects."""
+        entry, before, after = self.entry, self.before, self.after
+        old, new = before.individuals.columns, after.individuals.columns
+        survivors = after.individuals.find(old[REPLICATE], old["id"])
+        gone = survivors < 0
+        if gone.any() and not entry.access.removes:
+            raise self.fail("individuals vanished or changed their id, but it does not set `removes = True`")
+        outside = np.zeros(len(gone), bool)
+        confined = not any(getattr(each.component, "affects_others", True) for each in entry.with_parts())
+        if confined and entry.where and entry.acts_on == INDIVIDUAL and not entry.where.random and after.step:
+            outside = ~Context(before, entry).all()[entry.where]
+        advice = "outside its `where`; act on now.individuals, or set `affects_others = True`"
+        if (gone & outside).any():
+            raise self.fail(f"it removed individuals {advice}")
+        earlier, later = before.arrays(), after.arrays()
+        for name, variable in after.catalogue.variables.items():
+            if name not in earlier:
+                continue
+            declared = name in entry.access.changes
+            if variable.per == INDIVIDUAL:
+                held = ~gone & outside if declared else ~gone
+                unchanged = _same(old[name][held], new[name][survivors[held]])
+            else:
+                unchanged = declared or _same(earlier[name], later[name])
+            if not unchanged:
+                raise self.fail(
+                    f"it changed '{name}' {advice if declared else 'without declaring it; add it to `changes`'}"
+                )
+            self.check_bounds(variable, later[name])
+
+    def check_bounds(self, variable: Variable, values: Array) -> None:
+        low, high = variable.bounds
+        if variable.links_to:
+            low, high = NONE, self.after.places(variable.links_to) - 1
+        if (stray := (values < low) | (values > high)).any():
+            raise self.fail(f"'{variable.name}' is {values[stray][0]}, outside its bounds of {low:g} to {high:g}")
+
+    def check_process(self, phase: str) -> None:
+        if name := difference(self._replayed(None, phase), self.after.arrays()):
+            raise self.fail(UNREPEATABLE.format(what=name))
+        if len(self.after.numbers) > 1 and (
+            name := difference(self._replayed(self.position, phase), self.after.copy(self.position).arrays())
+        ):
+            raise self.fail(LEAKY.format(what=name))
+        if phase == "step" or self.entry.section == "setup":
+            self.check_own_rules()
+
+    def _replayed(self, position: int | None, phase: str) -> dict[str, Array]:
+        state = self.before.copy(position)
+        getattr(Actor(self.model, self.entry, state), phase)()
+        return state.arrays()
+
+    def check_own_rules(self) -> None:
+        before = self.before if defines(self.entry.component, "step") else self.after
+        for entry in self.entry.with_parts():
+            self._check_rules(entry, Context(before.copy(), entry), Context(self.after.copy(), entry))
+
+    def _check_rules(self, entry: Entry, *arguments: Any) -> None:
+        for statement, rule in entry.component.invariants().items():
+            if not np.all(rule(entry.component, *arguments)):
+                raise self.fail(f"its invariant does not hold: {statement}", entry)
+
+    def check_observer(self) -> None:
+        if self.entry.recording and self.entry.recording.events:
+            return
+        seen = look(self.entry, self.before.copy())
+        if difference(_columns(seen), _columns(look(self.entry, self.before.copy()))):
+            raise self.fail(UNREPEATABLE.format(what="observation"))
+        if difference(_columns(seen, self.position), _columns(look(self.entry, self.before.copy(self.position)))):
+            raise self.fail(LEAKY.format(what="observation"))
+        self._check_rules(self.entry, Context(self.before, self.entry), seen)
+
+    def check_derived(self, variable: Variable) -> None:
+        def derived(state: State) -> tuple[Rows, Array]:
+            index = np.arange(state.places(variable.per)) if variable.shared else None
+            rows = Rows(state, Access(self.entry.path), variable.per, index)
+            return rows, rows._read(variable.name)
+
+        rows, values = derived(self.after)
+        self.check_bounds(variable, values)
+        if not _same(values, derived(self.before)[1]):
+            raise self.fail(UNREPEATABLE.format(what=f"'{variable.name}'"))
+        own = values if variable.shared else values[rows.replicate == self.position]
+        if not _same(own, derived(self.before.copy(self.position))[1]):
+            raise self.fail(LEAKY.format(what=f"'{variable.name}'"))
+
+
+def _columns(seen: Array | Records, position: int | None = None) -> dict[str, Array]:
+    if isinstance(seen, Records):
+        own = slice(None) if position is None else seen.rows.replicate == position
+        return {name: column[own] for name, column in seen.columns.items()}
+    return {"values": seen if position is None else seen[position : position + 1]}
+
+
+def difference(one: Mapping[str, Array], other: Mapping[str, Array]) -> str | None:
+    """The first thing that is not bit for bit the same in two sets of arrays, in words."""
+    for name, values in one.items():
+        if not _same(values, other[name]):
+            return "set of individuals" if name in (REPLICATE, "id", "@next_id") else f"'{name.removeprefix('@keys.')}'"
+    return None
+
+
+def _same(one: Array, other: Array) -> bool:
+    return np.array_equal(one, other, equal_nan=one.dtype.kind == "f")

@@ -1,0 +1,1 @@
+"""From spec text to a checked model: read, resolve, check."""

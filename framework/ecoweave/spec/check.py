@@ -1,0 +1,108 @@
+"""Checking one scenario of a resolved spec, and building its model."""
+
+from typing import TYPE_CHECKING
+
+import attrs
+
+from ecoweave.components import Observer, Process, defines
+from ecoweave.formulas import build
+from ecoweave.formulas.compiler import Scope
+from ecoweave.formulas.formula import Bounds
+from ecoweave.inputs.files import Inputs
+from ecoweave.spec.declaration import name_problem
+from ecoweave.spec.findings import Findings
+from ecoweave.spec.model import Entry, Model
+from ecoweave.spec.nodes import NAME_RULE, Node, Refusal, is_name
+from ecoweave.spec.recording import read_recording
+from ecoweave.spec.resolve import SECTIONS
+from ecoweave.spec.settings import Noted, Reading, Settings
+from ecoweave.spec.timing import SCHEDULE_KEYS, read_clock, read_schedule
+from ecoweave.state.catalogue import Catalogue
+
+if TYPE_CHECKING:
+    from ecoweave.registry import Registry
+
+DEFAULT_LIMIT = 1_000_000
+
+
+def mapping(spec: Node, key: str, findings: Findings) -> dict[str, Node]:
+    """The mapping under a top-level key, which may be absent or empty."""
+    node = spec.get(key)
+    if node is None or node.value is None:
+        return {}
+    if not isinstance(node.value, dict):
+        findings.problems.append(node.problem(f"expected a mapping from names to values; found {node.found}"))
+        return {}
+    return node.value
+
+
+def build_model(spec: Node, registry: "Registry", inputs: Inputs, findings: Findings, used: set[str]) -> Model:
+    """The model, which is fit to run only if nothing was added to the problems. `used` gains the parameters used."""
+    parameters = mapping(spec, "parameters", findings)
+    for name, node in parameters.items():
+        if problem := name_problem(name):
+            findings.problems.append(node.beside(problem))
+    scope = Scope(parameters, used=used)
+    scope.catalogue = catalogue = Catalogue(read_clock(spec, scope, findings))
+    reading = Reading(registry, inputs, scope, catalogue, findings)
+    findings.incomplete = False
+    before = len(findings)
+
+    limit = DEFAULT_LIMIT
+    if limits := mapping(spec, "limits", findings):
+        findings.unknown_keys(spec.value["limits"], ("individuals",))
+        if "individuals" in limits:
+            with findings.noting():
+                limit = int(build.number(limits["individuals"], scope, Bounds(minimum=1, maximum=10**9, whole=True)))
+
+    entries: list[Entry] = []
+    for section in SECTIONS:
+        for name, node in mapping(spec, section, findings).items():
+            try:
+                entries.append(_entry(reading, section, name, node, entries))
+            except Refusal as refusal:
+                findings.note(refusal)
+            except Noted:
+                findings.incomplete |= bool(node.get("use")) and section != "observe" and _has_events(registry, node)
+    if len(findings) == before:
+        for node, check in reading.last_checks:
+            if message := check(tuple(entries)):
+                findings.problems.append(node.problem(message))
+    findings.explain_unknown_names(catalogue.creators)
+    return Model(catalogue, tuple(entries), limit, {name: node.plain() for name, node in parameters.items()})
+
+
+def _has_events(registry: "Registry", node: Node) -> bool:
+    """Observers may name the events of a faulty entry, and must not be blamed for it."""
+    return bool(getattr(registry.components.get(str(node.value["use"].value)), "events", ()))
+
+
+def _entry(reading: Reading, section: str, name: str, node: Node, earlier: list[Entry]) -> Entry:
+    if not is_name(name):
+        reading.findings.problems.append(node.beside(f"'{name}' cannot name an entry; {NAME_RULE}"))
+        raise Noted
+    if isinstance(node.value, str | int | float):
+        names = (*reading.catalogue.variables, *reading.scope.parameters)
+        if node.value in reading.registry.components and node.value not in names:
+            raise Refusal(node, f"to use this component, write {{use: {node.value}}}")
+        short = {"use": "value", "of": node} if section == "observe" else {"use": "definition", "value": node}
+        node = node.holding(short)
+    settings = Settings(reading, section, name, node)
+    try:
+        entry = settings.entry(Observer if section == "observe" else Process)
+    except Noted:
+        if section != "setup":  # The schedule may have problems of its own.
+            read_schedule(node, reading.scope, reading.catalogue.clock, reading.findings, section == "observe")
+        raise
+    if section == "observe":
+        return read_recording(entry, settings, earlier)
+    if section == "processes" and defines(entry.component, "step"):
+        schedule = read_schedule(node, reading.scope, reading.catalogue.clock, reading.findings, sees_start=False)
+        return attrs.evolve(entry, schedule=schedule)
+    for key in SCHEDULE_KEYS:
+        if given := node.get(key):
+            why = (
+                "what stands under setup happens once" if section == "setup" else f"{entry.component.name} always holds"
+            )
+            raise Refusal(given, f"this entry takes no schedule: {why}")
+    return entry

@@ -1,0 +1,48 @@
+"""The problems and warnings found while checking, gathered so that all are reported at once."""
+
+import contextlib
+from collections.abc import Iterator, Mapping
+
+from ecoweave.errors import Problem, suggest
+from ecoweave.spec.nodes import Node, Refusal
+
+
+class Findings:
+    def __init__(self) -> None:
+        self.problems: list[Problem] = []
+        self.warnings: list[Problem] = []
+        self.incomplete = False
+        """Whether an entry could not be declared, so that variables may be missing for that reason alone."""
+        self._unknown: list[tuple[int, Refusal, bool]] = []
+
+    def __len__(self) -> int:
+        return len(self.problems)
+
+    def note(self, refusal: Refusal) -> None:
+        if refusal.unknown:
+            self._unknown.append((len(self.problems), refusal, self.incomplete))
+        self.problems.append(refusal.node.problem(refusal.message))
+
+    @contextlib.contextmanager
+    def noting(self) -> Iterator[None]:
+        """Note a refusal, and carry on after the block."""
+        try:
+            yield
+        except Refusal as refusal:
+            self.note(refusal)
+
+    def unknown_keys(self, node: Node, allowed: tuple[str, ...], noun: str = "key") -> None:
+        for key, child in node.value.items():
+            if key not in allowed:
+                self.problems.append(child.beside(f"no {noun} '{key}'.{suggest(key, allowed)}"))
+
+    def explain_unknown_names(self, creators: Mapping[str, str]) -> None:
+        """Now that every entry is read: tell a name used too early from a slip, and drop mere after-effects."""
+        for index, refusal, incomplete in reversed(self._unknown):
+            if refusal.unknown in creators:
+                creator = creators[str(refusal.unknown)]
+                message = f"'{refusal.unknown}' is used before {creator} creates it; change their order"
+                self.problems[index] = refusal.node.problem(message)
+            elif incomplete and "Did you mean" not in refusal.message:
+                del self.problems[index]
+        self._unknown.clear()

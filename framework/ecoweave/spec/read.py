@@ -1,0 +1,136 @@
+"""YAML 1.2 in and out. Nothing else in the engine touches YAML."""
+
+import io
+import re
+from collections.abc import Iterator
+from typing import Any
+
+from ruamel.yaml import YAML, events
+from ruamel.yaml.error import YAMLError
+
+from ecoweave.errors import Problem, SpecError
+from ecoweave.spec.nodes import Node, Origin, join
+
+LARGEST_SPEC = 256 * 2**10
+DEEPEST_NESTING = 32
+MOST_VALUES = 50_000
+
+_WORDS: dict[str, Any] = {"": None, "~": None, "null": None, "true": True, "false": False}
+_WORDS |= {".inf": float("inf"), "+.inf": float("inf"), "-.inf": float("-inf"), ".nan": float("nan")}
+_INTEGER = re.compile(r"[-+]?[0-9]{1,100}")
+_DECIMAL = re.compile(r"[-+]?(\.[0-9]+|[0-9]+(\.[0-9]*)?)([eE][-+]?[0-9]+)?")
+
+
+def parse(text: str, origin: Origin, problems: list[Problem], path: str = "") -> Node:
+    """Read one document. Faults that leave the rest readable go into `problems`; others are raised with them."""
+    try:
+        return _Builder(origin, problems).document(YAML(typ="safe", pure=True).parse(text), path)
+    except YAMLError as error:
+        mark = getattr(error, "problem_mark", None)
+        cause = getattr(error, "problem", None) or str(error).splitlines()[0]
+        if mark and "\t" in text.split("\n")[mark.line]:
+            cause += "; use spaces in place of tabs"
+        elif "flow" in (getattr(error, "context", None) or ""):
+            cause += "; close every { and [, and put quotes around a formula with commas or brackets inside them"
+        problem = Problem(origin.label, mark.line + 1 if mark else None, path, f"not valid YAML: {cause}")
+        raise SpecError([*problems, problem]) from None
+
+
+def dump(data: Any) -> str:
+    """Plain data as YAML that `parse` reads back to the same."""
+    yaml = YAML(typ="safe", pure=True)
+    yaml.sort_base_mapping_type_on_output = False  # type: ignore[assignment]
+    yaml.width = 120
+    stream = io.StringIO()
+    yaml.dump(data, stream)
+    return stream.getvalue()
+
+
+class _Builder:
+    """Builds nodes from the parser's events, so that limits are met before anything large is made."""
+
+    def __init__(self, origin: Origin, problems: list[Problem]) -> None:
+        self._origin = origin
+        self._problems = problems
+        self._anchors: dict[str, Node] = {}
+        self._values = 0
+
+    def document(self, stream: Iterator[Any], path: str) -> Node:
+        self._stream = stream
+        root = None
+        for event in stream:
+            if isinstance(event, events.DocumentStartEvent):
+                if root is not None:
+                    raise self._fault(event.start_mark.line + 1, "", "a spec is one YAML document; remove this '---'")
+                root = self._node(next(stream), path, 0)
+        return root or Node(None, self._origin, 1, path)
+
+    def _node(self, event: Any, path: str, depth: int, line: int | None = None) -> Node:
+        line = line or event.start_mark.line + 1
+        if isinstance(event, events.AliasEvent):
+            if event.anchor not in self._anchors:
+                raise self._fault(line, path, f"*{event.anchor} refers to no finished anchor above it")
+            return self._copy(self._anchors[event.anchor], line, path, depth)
+        self._count(line, path, depth)
+        if event.tag is not None:
+            raise self._fault(line, path, f"YAML tags such as {event.tag} are not allowed; a spec holds plain data")
+        value: Any
+        if isinstance(event, events.ScalarEvent):
+            value = event.value if event.style else _scalar(event.value)
+        elif isinstance(event, events.SequenceStartEvent):
+            value = []
+            while not isinstance(item := next(self._stream), events.SequenceEndEvent):
+                value.append(self._node(item, f"{path}[{len(value)}]", depth + 1))
+        else:
+            value = self._mapping(path, depth)
+        node = Node(value, self._origin, line, path)
+        if event.anchor:
+            self._anchors[event.anchor] = node
+        return node
+
+    def _mapping(self, path: str, depth: int) -> dict[str, Node]:
+        mapping: dict[str, Node] = {}
+        while not isinstance(event := next(self._stream), events.MappingEndEvent):
+            line = event.start_mark.line + 1
+            if not isinstance(event, events.ScalarEvent):
+                raise self._fault(line, path, "a key must be a plain name")
+            key = event.value
+            node = self._node(next(self._stream), join(path, key), depth + 1, line)
+            if key.count(")") > key.count("("):
+                raise self._fault(line, path, f"a comma cut a formula short before '{key}'; put quotes around it")
+            if key in mapping:
+                message = f"duplicate key '{key}', first given on line {mapping[key].line}"
+                self._problems.append(Problem(self._origin.label, line, path, message))
+            else:
+                mapping[key] = node
+        return mapping
+
+    def _copy(self, node: Node, line: int, path: str, depth: int) -> Node:
+        self._count(line, path, depth)
+        value = node.value
+        if isinstance(value, dict):
+            value = {key: self._copy(child, line, join(path, key), depth + 1) for key, child in value.items()}
+        elif isinstance(value, list):
+            value = [self._copy(child, line, f"{path}[{index}]", depth + 1) for index, child in enumerate(value)]
+        return Node(value, self._origin, line, path)
+
+    def _count(self, line: int, path: str, depth: int) -> None:
+        self._values += 1
+        if depth > DEEPEST_NESTING:
+            raise self._fault(line, "", f"nested too deeply; the limit is {DEEPEST_NESTING} levels")
+        if self._values > MOST_VALUES:
+            raise self._fault(
+                line, "", f"too many values, counting what aliases expand to; the limit is {MOST_VALUES:,}"
+            )
+
+    def _fault(self, line: int, path: str, message: str) -> SpecError:
+        return SpecError([*self._problems, Problem(self._origin.label, line, path, message)])
+
+
+def _scalar(text: str) -> Any:
+    """An unquoted scalar under YAML 1.2's core schema: `1e-3` is a number and `no` is text."""
+    if text.lower() in _WORDS:
+        return _WORDS[text.lower()]
+    if _INTEGER.fullmatch(text):
+        return int(text)
+    return float(text) if _DECIMAL.fullmatch(text) else text

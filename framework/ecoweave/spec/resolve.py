@@ -1,0 +1,173 @@
+"""Laying variants and overrides over the specs that they extend."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from ecoweave.errors import InputError, Problem, SpecError, suggest
+from ecoweave.inputs.files import read_file
+from ecoweave.inputs.text import decode
+from ecoweave.spec.nodes import Node, Origin
+from ecoweave.spec.read import LARGEST_SPEC, parse
+
+SPEC_FORMAT = 1
+LONGEST_CHAIN = 32
+SECTIONS = ("setup", "processes", "observe")
+TOP_KEYS = (
+    *("ecoweave", "extends", "title", "description", "references", "parameters", "time", "replicates", "seed"),
+    *("limits", *SECTIONS, "scenarios"),
+)
+TIMINGS = ("every", "at", "day", "month")
+"""An entry has at most one of these, so a variant that gives one drops the one it inherits."""
+
+
+def locate(name: str, folder: Path, shipped: Mapping[str, Path]) -> Path:
+    """The file that a spec's name or path stands for."""
+    path = folder / Path(name).expanduser()
+    if name in shipped and not path.is_file():
+        return shipped[name]
+    if path.suffix or len(Path(name).parts) > 1 or path.exists():
+        return path
+    here = [each.name for each in folder.glob("*.yaml")]
+    raise InputError(f"there is no file or shipped spec called '{name}'.{suggest(name, [*shipped, *here])}")
+
+
+def read_spec(path: Path, shipped: Mapping[str, Path], problems: list[Problem], chain: tuple[Path, ...] = ()) -> Node:
+    """Read a spec file and everything that it extends."""
+    label = path.name if path in shipped.values() else str(path)
+    text = decode(read_file(path, LARGEST_SPEC), label)
+    root = parse(text, Origin(label, path.absolute().parent), problems)
+    return extend(root, shipped, problems, (*chain, path.resolve()), path.parent)
+
+
+def extend(
+    root: Node,
+    shipped: Mapping[str, Path],
+    problems: list[Problem],
+    chain: tuple[Path, ...] = (),
+    folder: Path = Path(),
+) -> Node:
+    """A spec laid over the one that it extends."""
+    if not isinstance(root.value, dict):
+        raise SpecError([*problems, root.problem(f"a spec is a mapping with keys such as 'time'; found {root.found}")])
+    version = root.get("ecoweave")
+    if version and (version.value != SPEC_FORMAT or version.value is True):
+        message = f"this ecoweave reads specs of format {SPEC_FORMAT}; found {version.found}"
+        raise SpecError([*problems, version.problem(message)])
+    base = root.holding({})
+    if parent := root.get("extends"):
+        try:
+            if not isinstance(parent.value, str) or root.origin.folder is None:
+                raise InputError(f"expected a shipped spec's name or a file; found {parent.found}")
+            path = locate(parent.value, folder, shipped)
+            if path.resolve() in chain:
+                cycle = [*chain[chain.index(path.resolve()) :], path]
+                raise InputError(f"these specs extend each other in a cycle: {' -> '.join(p.name for p in cycle)}")
+            if len(chain) >= LONGEST_CHAIN:
+                raise InputError(f"too many specs extend one another; the limit is {LONGEST_CHAIN}")
+            base = read_spec(path, shipped, problems, chain)
+        except SpecError:
+            raise
+        except (InputError, OSError, ValueError) as error:
+            raise SpecError([*problems, parent.problem(str(error))]) from None
+    own = root.holding({key: node for key, node in root.value.items() if key != "extends"})
+    return root.holding(overlay(base, own, problems).value)
+
+
+def overlay(base: Node, change: Node, problems: list[Problem]) -> Node:
+    """A whole spec with a change laid over it.
+
+    A parameter that the change fixes is no longer swept by the scenarios that it inherits.
+    """
+    parameters, swept = change.get("parameters"), base.get("scenarios")
+    if parameters and swept and isinstance(parameters.value, dict) and isinstance(swept.value, dict):
+        kept = {
+            name: factor
+            for name, factor in swept.value.items()
+            if not (isinstance(factor.value, list) and name in parameters.value and not _sweeps(change, name))
+        }
+        base = base.holding(base.value | {"scenarios": swept.holding(kept)})
+    return base.holding(_merge(base, change, problems, ()).value)
+
+
+def _sweeps(spec: Node, name: str) -> bool:
+    scenarios = spec.get("scenarios")
+    return scenarios is not None and scenarios.get(name) is not None
+
+
+def _merge(base: Node | None, change: Node, problems: list[Problem], keys: tuple[str, ...]) -> Node:
+    if not isinstance(change.value, dict):
+        return change
+    # Each scenario is itself a change, laid over the spec later; a parameter's value is one whole thing.
+    if len(keys) == 2 and keys[0] == "scenarios":
+        return change
+    in_section = bool(keys) and keys[0] in SECTIONS
+    merged: dict[str, Node] = dict(base.value) if base and isinstance(base.value, dict) else {}
+    use, inherited_use = change.get("use"), merged.get("use")
+    if in_section and use and inherited_use and use.value != inherited_use.value:
+        merged = {}
+    is_entry = in_section and bool(use or inherited_use)
+    if is_entry and any(key in change.value for key in TIMINGS):
+        merged = {key: node for key, node in merged.items() if key not in TIMINGS or key in change.value}
+    inherits = bool(merged)
+    for key, node in change.value.items():
+        if node.value is None and (key in merged or inherits):
+            if merged.pop(key, None) is None and not (not keys and key in TOP_KEYS):
+                problems.append(node.beside(f"there is no '{key}' to remove.{suggest(key, merged)}"))
+            continue
+        earlier = merged.get(key)
+        merged[key] = _merge(earlier, node, problems, (*keys, key))
+        if (in_section and not is_entry) or merged[key].get("use"):
+            merged = _place(merged, key, problems)
+    return (base if base and inherits and not use else change).holding(merged)
+
+
+def _place(entries: dict[str, Node], name: str, problems: list[Problem]) -> dict[str, Node]:
+    """Move an entry to where its `after` or `before` says."""
+    entry = entries[name]
+    sides = [side for side in ("after", "before") if entry.get(side)]
+    if not sides:
+        return entries
+    anchor = entry.value[sides[0]]
+    entries[name] = entry.holding({key: node for key, node in entry.value.items() if key not in sides})
+    order = [key for key in entries if key != name]
+    if len(sides) == 2:
+        problems.append(entry.problem("give 'after' or 'before', not both"))
+    elif anchor.value not in order:
+        problems.append(anchor.problem(f"there is no entry {anchor.found} here.{suggest(anchor.value, order)}"))
+    else:
+        order.insert(order.index(anchor.value) + (sides[0] == "after"), name)
+        return {key: entries[key] for key in order}
+    return entries
+
+
+def setting(spec: Node, key: str, value: Node, problems: list[Problem]) -> Node | None:
+    """The change that sets KEY: a name under `parameters`, or a dotted path into the spec."""
+    parameters = spec.get("parameters")
+    names = list(parameters.value) if parameters and isinstance(parameters.value, dict) else []
+    keys = key.split(".")
+    if keys[0] in names:
+        keys.insert(0, "parameters")
+    if keys[0] not in TOP_KEYS or keys[0] in ("ecoweave", "extends"):
+        problems.append(value.problem(f"no parameter '{keys[0]}'.{suggest(keys[0], [*names, *TOP_KEYS[2:]])}"))
+        return None
+    # A path may add a key to what is there, but a slip in the path must not quietly make something new.
+    node: Node | None = spec
+    for depth, each in enumerate(keys):
+        must_exist = 0 < depth < len(keys) - 1 or (depth == 1 and keys[0] == "parameters")
+        known = node.value if node and isinstance(node.value, dict) else {}
+        if must_exist and each not in known:
+            problems.append(value.problem(f"there is no '{each}' in {'.'.join(keys[:depth])}.{suggest(each, known)}"))
+            return None
+        node = known.get(each)
+    change: Any = value
+    for each in reversed(keys):
+        change = {each: change}
+    return _located(change, value, "")
+
+
+def _located(data: Any, leaf: Node, path: str) -> Node:
+    if isinstance(data, Node):
+        return data
+    children = {key: _located(child, leaf, f"{path}.{key}".lstrip(".")) for key, child in data.items()}
+    return Node(children, leaf.origin, None, path)

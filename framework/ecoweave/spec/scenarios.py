@@ -1,0 +1,116 @@
+"""A spec's scenarios: every combination of one level from each factor."""
+
+import itertools
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+
+from ecoweave.errors import suggest
+from ecoweave.spec.check import mapping
+from ecoweave.spec.findings import Findings
+from ecoweave.spec.nodes import NAME_RULE, Node, Refusal, is_name
+from ecoweave.spec.resolve import SECTIONS, overlay, setting
+
+MOST_SCENARIOS = 10_000
+_VARIABLE_KEYS = ("parameters", "time", "limits", *SECTIONS)
+
+
+@attrs.frozen
+class Scenario:
+    """One version of the model in a study."""
+
+    name: str
+    coordinates: Mapping[str, Any]
+    """Its value of each swept parameter, and its level of each named factor."""
+    changes: tuple[Node, ...] = ()
+
+    def applied_to(self, spec: Node, findings: Findings) -> Node:
+        for change in self.changes:
+            spec = overlay(spec, change, findings.problems)
+        return spec
+
+
+def read_scenarios(spec: Node, findings: Findings) -> list[Scenario]:
+    """The scenarios in order, the last factor varying fastest."""
+    factors = []
+    for name, node in mapping(spec, "scenarios", findings).items():
+        with findings.noting():
+            if not isinstance(node.value, list | dict) or not node.value:
+                raise Refusal(node, f"expected a list of values, or a mapping of named scenarios; found {node.found}")
+            read = _swept if isinstance(node.value, list) else _named
+            if levels := read(spec, name, node, findings):
+                factors.append((node, levels))
+    _refuse_overlap(factors, findings)
+    if (count := math.prod(len(levels) for _, levels in factors)) > MOST_SCENARIOS:
+        findings.problems.append(
+            spec.value["scenarios"].problem(f"{count:,} scenarios; the limit is {MOST_SCENARIOS:,}")
+        )
+        factors = []
+    return [
+        Scenario(
+            ", ".join(level.name for level in combination) or "base",
+            {key: value for level in combination for key, value in level.coordinates.items()},
+            tuple(change for level in combination for change in level.changes),
+        )
+        for combination in itertools.product(*(levels for _, levels in factors))
+    ]
+
+
+def _swept(spec: Node, key: str, node: Node, findings: Findings) -> list[Scenario]:
+    levels: dict[str, Scenario] = {}
+    for item in node.value:
+        if (change := _change(spec, key, item, findings)) is None:
+            return []
+        name = f"{key}={item.plain()}"
+        if name in levels:
+            raise Refusal(item, f"{item.found} is listed twice")
+        levels[name] = Scenario(name, {key: item.plain()}, (change,))
+    return list(levels.values())
+
+
+def _named(spec: Node, factor: str, node: Node, findings: Findings) -> list[Scenario]:
+    if not is_name(factor):
+        raise Refusal(node, f"'{factor}' cannot name a set of scenarios; {NAME_RULE}")
+    parameters = mapping(spec, "parameters", Findings())
+    levels = []
+    for name, level in node.value.items():
+        if not isinstance(level.value, dict | None):
+            raise Refusal(level, f"a named scenario is a mapping of what it changes, or {{}}; found {level.found}")
+        given = level.value or {}
+        changes = [_change(spec, key, item, findings) for key, item in given.items()]
+        values = {key: item.plain() for key, item in given.items() if key in parameters}
+        if nested := level.get("parameters"):
+            for key in nested.value if isinstance(nested.value, dict) else ():
+                if key not in parameters:
+                    raise Refusal(nested.value[key], f"no parameter '{key}'.{suggest(key, parameters)}")
+                values[key] = nested.value[key].plain()
+        levels.append(Scenario(name, values | {factor: name}, tuple(change for change in changes if change)))
+    # A parameter that any level sets is a coordinate of them all.
+    swept = {key: parameters[key].plain() for level in levels for key in level.coordinates if key in parameters}
+    return [attrs.evolve(level, coordinates=swept | dict(level.coordinates)) for level in levels]
+
+
+def _change(spec: Node, key: str, value: Node, findings: Findings) -> Node | None:
+    change = setting(spec, key, value, findings.problems)
+    if change and (top := next(iter(change.value))) not in _VARIABLE_KEYS:
+        raise Refusal(value, f"'{top}' is the same for all scenarios; they can change {', '.join(_VARIABLE_KEYS)}")
+    return change
+
+
+def _refuse_overlap(factors: list[tuple[Node, list[Scenario]]], findings: Findings) -> None:
+    """If two factors set one thing, the second would silently undo the first."""
+    setters: dict[str, Node] = {}
+    for node, levels in factors:
+        paths = {path for level in levels for change in level.changes for path in leaf_paths(change)}
+        for path in sorted(paths):
+            if setters.setdefault(path, node) is not node:
+                findings.problems.append(node.problem(f"{path} is set by {setters[path].path} too"))
+
+
+def leaf_paths(change: Node, prefix: str = "") -> list[str]:
+    """The dotted paths of the values that a change sets."""
+    if not isinstance(change.value, dict):
+        return [prefix]
+    return [path for key, child in change.value.items() for path in leaf_paths(child, f"{prefix}.{key}".lstrip("."))]

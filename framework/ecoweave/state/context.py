@@ -1,0 +1,138 @@
+"""What a component is handed when its turn comes."""
+
+from typing import TYPE_CHECKING, Any, TypeVar, cast
+
+import numpy as np
+
+from ecoweave.errors import ComponentError
+from ecoweave.state.clock import Clock
+from ecoweave.state.rows import Rows
+from ecoweave.state.state import State
+from ecoweave.state.variables import INDIVIDUAL, REPLICATE, Array, Variable
+
+if TYPE_CHECKING:
+    from ecoweave.formulas.formula import Formula
+    from ecoweave.spec.model import Entry
+
+Fact = TypeVar("Fact")
+
+
+class Context:
+    """One entry's view of the batch. By convention the argument is called `now`."""
+
+    __slots__ = ("_access", "_candidates", "_entry", "_selected", "_state", "spawned")
+
+    def __init__(self, state: State, entry: "Entry", candidates: Rows | None = None, spawned: bool = False) -> None:
+        self._state = state
+        self._entry = entry
+        self._access = entry.access
+        self._candidates = candidates
+        self._selected: Rows | None = None
+        self.spawned = spawned
+        """In `initialise`: whether the new individuals came from `spawn`, and not from outside."""
+
+    @property
+    def name(self) -> str:
+        """The entry's name in the spec."""
+        return self._entry.name
+
+    @property
+    def entry(self) -> "Entry":
+        return self._entry
+
+    @property
+    def where(self) -> "Formula | None":
+        return self._entry.where
+
+    @property
+    def is_random(self) -> bool:
+        """Whether any of the entry's formulas draws random numbers, so that an invariant cannot work it out again."""
+        return any(formula.random for formula in self._entry.formulas)
+
+    @property
+    def plan(self) -> Any:
+        """Whatever the component's `declare` returned."""
+        return self._entry.plan
+
+    @property
+    def step(self) -> int:
+        return self._state.step
+
+    @property
+    def clock(self) -> Clock:
+        return self._state.catalogue.clock
+
+    @property
+    def individuals(self) -> Rows:
+        """The individuals that meet the entry's `where`."""
+        return self.rows(INDIVIDUAL)
+
+    @property
+    def replicates(self) -> Rows:
+        return self.rows(REPLICATE)
+
+    @property
+    def streams(self) -> Array:
+        """The entry's random stream for each replicate, for kernels to draw from with `ecoweave.draw`."""
+        return self._state.streams(self._access.name)
+
+    def rows(self, level: str) -> Rows:
+        """The rows of a level; if the entry acts on that level, only those that meet its `where`."""
+        candidates = self._candidates if level == INDIVIDUAL else None
+        if level != self._entry.acts_on:
+            return self.all(level) if candidates is None else candidates._as(self._access)
+        if self._selected is None:
+            rows = self.all(level) if candidates is None else candidates._as(self._access)
+            self._selected = rows if self._entry.where is None else rows.where(self._entry.where)
+        return self._selected
+
+    def all(self, level: str = INDIVIDUAL) -> Rows:
+        """All the rows of a level, whatever the entry's `where`."""
+        return Rows(self._state, self._access, level)
+
+    def map(self, level: str) -> Rows:
+        """Each place of a fixed level once, to read and write the variables that all replicates share."""
+        return Rows(self._state, self._access, level, np.arange(self._state.places(level)))
+
+    def column(self, name: str) -> Array:
+        """The whole column of a variable, not copied. A kernel may write to those that the component `changes`.
+
+        What is derived from the column is refreshed when the step returns, or on `touch`.
+        """
+        variable = self._state.catalogue.variables.get(name)
+        if variable is None or name not in self._access.reads:
+            raise ComponentError(f"it reads '{name}' without declaring it; add it to `reads`")
+        if name in self._state.catalogue.derivations:
+            return (self.map(variable.per) if variable.shared else self.all(variable.per))[name]
+        column = self._state.column(name)
+        return column.copy() if name in self._state.sparse else column
+
+    def touch(self) -> None:
+        """Refresh derived variables after a kernel has written to columns, to read them within the same step."""
+        self._state.forget(self._access.changes)
+
+    def alive(self, individuals: Rows) -> Array:
+        """For invariants: whether each of these individuals, from this context or another, is present in this one."""
+        return self._state.individuals.find(individuals.replicate, individuals["id"]) >= 0
+
+    def has(self, name: str) -> bool:
+        """Whether the component has declared a variable of this name."""
+        return name in self._access.reads
+
+    def variable(self, name: str) -> Variable:
+        return self._state.catalogue.variables[name]
+
+    def fact(self, kind: type[Fact]) -> Fact:
+        """The object of this class that an entry shared while declaring."""
+        return cast(Fact, self._state.catalogue.facts[kind])
+
+    def wants(self, event: str) -> bool:
+        """Whether anything observes this event, for components to which gathering it costs time."""
+        return (self._access.name, event) in self._state.listeners
+
+    def part(self, component: object) -> "Context":
+        """The context of a component given in one of this component's parameters. It draws from the same streams."""
+        for entry in self._entry.parts:
+            if entry.component is component:
+                return Context(self._state, entry)
+        raise ComponentError(f"{type(component).__name__} is not a part of this entry")

@@ -1,0 +1,76 @@
+"""Grouping individuals by the values that they share, and summing over groups."""
+
+import attrs
+import numpy as np
+
+from ecoweave.kernels import kernel
+from ecoweave.state.variables import Array
+
+
+@attrs.frozen
+class Groups:
+    """The groups of a batch, in order of replicate and then of each group's first member."""
+
+    of_individual: Array
+    first_member: Array
+    keys: Array
+    """A row for each group: its replicate and its two keys."""
+
+    @classmethod
+    def of(cls, starts: Array, replicate: Array, columns: list[Array]) -> "Groups":
+        first, second = columns[0], columns[-1]
+        of_individual, members = _group(starts, first, second)
+        return cls(of_individual, members, np.stack([replicate[members], first[members], second[members]], axis=1))
+
+    def find(self, keys: Array) -> Array:
+        """The group that has each of these rows of keys, or -1."""
+        distinct, codes = np.unique(np.concatenate([self.keys, keys]), axis=0, return_inverse=True)
+        group_of_code = np.full(len(distinct), -1)
+        group_of_code[codes[: len(self.keys)]] = np.arange(len(self.keys))
+        return np.asarray(group_of_code[codes[len(self.keys) :]])
+
+
+@kernel
+def _group(starts: Array, first: Array, second: Array) -> tuple[Array, Array]:
+    """Number the distinct pairs of keys in each replicate, with a hash table that uses linear probing."""
+    largest = 0
+    for replicate in range(len(starts) - 1):
+        largest = max(largest, starts[replicate + 1] - starts[replicate])
+    bits = 4
+    while (1 << bits) < 2 * largest:
+        bits += 1
+    table = np.full(1 << bits, -1, np.int32)
+    group = np.empty(len(first), np.int64)
+    members = np.empty(len(first), np.int64)
+    count = 0
+    for replicate in range(len(starts) - 1):
+        earlier = count  # Slots that hold an earlier replicate's groups count as free.
+        for row in range(starts[replicate], starts[replicate + 1]):
+            a, b = first[row], second[row]
+            mixed = np.uint64(a) * np.uint64(0x9E3779B97F4A7C15) + np.uint64(b) * np.uint64(0xC2B2AE3D27D4EB4F)
+            slot = mixed >> np.uint64(64 - bits)
+            while table[slot] >= earlier and (first[members[table[slot]]] != a or second[members[table[slot]]] != b):
+                slot = (slot + np.uint64(1)) & np.uint64((1 << bits) - 1)
+            if table[slot] < earlier:
+                table[slot] = count
+                members[count] = row
+                count += 1
+            group[row] = table[slot]
+    return group, members[:count]
+
+
+@kernel
+def sum_by(group: Array, values: Array, size: int) -> Array:
+    """Sum the values of each group in row order, so that a sum does not depend on the batch. Group -1 is left out."""
+    sums = np.zeros(size)
+    current, running = -1, 0.0
+    for row in range(len(group)):
+        if group[row] != current:
+            if current >= 0:
+                sums[current] = running
+            current = group[row]
+            running = sums[current] if current >= 0 else 0.0
+        running += values[row]
+    if current >= 0:
+        sums[current] = running
+    return sums

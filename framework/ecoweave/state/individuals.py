@@ -1,0 +1,154 @@
+"""The table of individuals: numpy columns, sorted by replicate and then by id."""
+
+import math
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from ecoweave.kernels import kernel
+from ecoweave.state.variables import REPLICATE, Array, Variable
+
+_POSITION = Variable(REPLICATE, dtype=int)
+
+
+class Individuals:
+    """Columns with room to grow, rearranged in place so that a step allocates little."""
+
+    def __init__(self, variables: Iterable[Variable], replicates: int) -> None:
+        self._variables = [_POSITION, *variables]
+        self._blanks = {variable.name: _words(variable.filled(1))[0] for variable in self._variables}
+        self.starts = np.zeros(replicates + 1, np.int64)
+        """Replicate r has the rows from starts[r] up to starts[r + 1]."""
+        self.next_id = np.zeros(replicates, np.int64)
+        self.size = 0
+        self.columns: dict[str, Array] = {variable.name: variable.filled(0) for variable in self._variables}
+        self._reserve(0)
+
+    def load(self, columns: Mapping[str, Array], next_id: Array) -> None:
+        """Replace the whole table with a copy of these columns."""
+        self.columns = {name: columns[name] for name in self.columns}
+        self.next_id = next_id.copy()
+        self.size = len(columns[REPLICATE])
+        self._reserve(self.size)
+        self._settle(np.searchsorted(columns[REPLICATE], np.arange(len(self.starts))))
+
+    def keep(self, kept: Array) -> None:
+        """Drop all but these rows, which are in order."""
+        for words in self._words.values():
+            _close_gaps(words, kept)
+        self._settle(np.searchsorted(kept, self.starts))
+        if self._capacity > 8 * self.size + 4096:
+            self._reserve(self.size)
+            self._settle(self.starts)
+
+    def add(self, replicate: Array, values: Mapping[str, Array]) -> Array:
+        """Add a row at the end of each of these replicates, which are in order, and return where they went."""
+        earlier = np.searchsorted(replicate, np.arange(len(self.starts)))
+        if self.size + len(replicate) > self._capacity:
+            self._reserve(self.size + len(replicate))
+        starts = self.starts + earlier
+        for name, words in self._words.items():
+            _open_gaps(words, self.starts, starts, self._blanks[name])
+        rows: Array = _number(self.starts, starts, self.next_id, self._buffers["id"], self._buffers[REPLICATE])
+        self._settle(starts)
+        together = rows[-1] - rows[0] == len(rows) - 1
+        for name, given in values.items():
+            self.columns[name][slice(rows[0], rows[-1] + 1) if together else rows] = given
+        return rows
+
+    def find(self, replicate: Array, ids: Array) -> Array:
+        """The rows of the individuals with these ids, or -1 for those that are gone."""
+        return np.asarray(_find(self.columns["id"], self.starts, replicate, ids))
+
+    def _reserve(self, rows: int) -> None:
+        self._capacity = rows + rows // 2 + 16
+        self._buffers: dict[str, Array] = {
+            v.name: np.empty((self._capacity, *v.shape), v.dtype) for v in self._variables
+        }
+        for name, buffer in self._buffers.items():
+            buffer[: self.size] = self.columns[name]
+        self._words = {name: _words(buffer) for name, buffer in self._buffers.items()}
+
+    def _settle(self, starts: Array) -> None:
+        self.starts = starts
+        self.size = size = int(starts[-1])
+        self.columns = {name: buffer[:size] for name, buffer in self._buffers.items()}
+
+
+def _words(column: Array) -> Array:
+    """A column's memory as rows of plain words, so that two compiled loops serve every type and shape."""
+    raw = column.reshape(len(column), math.prod(column.shape[1:])).view(np.uint8)
+    return raw.view(np.uint64) if raw.shape[1] % 8 == 0 else raw
+
+
+@kernel
+def _close_gaps(words: Array, kept: Array) -> None:
+    # Unsigned indices spare numba its test for negative ones, which would keep these loops from being vectorised.
+    flat, width = words.reshape(-1), np.uint64(words.shape[1])
+    if width == 1:
+        for row in range(len(kept)):
+            flat[np.uint64(row)] = flat[np.uint64(kept[row])]
+        return
+    for row in range(len(kept)):
+        source, target = np.uint64(kept[row]) * width, np.uint64(row) * width
+        for word in range(width):
+            flat[target + word] = flat[source + word]
+
+
+@kernel
+def _open_gaps(words: Array, old_starts: Array, new_starts: Array, blank: Array) -> None:
+    flat, width = words.reshape(-1), words.shape[1]
+    for replicate in range(len(old_starts) - 2, -1, -1):
+        source, target = old_starts[replicate] * width, new_starts[replicate] * width
+        length = old_starts[replicate + 1] * width - source
+        if target != source:
+            for word in range(length - 1, -1, -1):
+                flat[np.uint64(target + word)] = flat[np.uint64(source + word)]
+        if width == 1:
+            value = blank[0]
+            for word in range(target + length, new_starts[replicate + 1]):
+                flat[np.uint64(word)] = value
+        else:
+            for start in range(target + length, new_starts[replicate + 1] * width, width):
+                for word in range(width):
+                    flat[np.uint64(start + word)] = blank[np.uint64(word)]
+
+
+@kernel
+def _number(old_starts: Array, new_starts: Array, next_id: Array, ids: Array, positions: Array) -> Array:
+    rows = np.empty(new_starts[-1] - old_starts[-1], np.int64)
+    added = 0
+    for replicate in range(len(next_id)):
+        first = new_starts[replicate] + old_starts[replicate + 1] - old_starts[replicate]
+        count, first_id = new_starts[replicate + 1] - first, next_id[replicate]
+        for offset in range(count):
+            ids[first + offset] = first_id + offset
+            positions[first + offset] = replicate
+            rows[added + offset] = first + offset
+        added += count
+        next_id[replicate] += count
+    return rows
+
+
+@kernel
+def _find(ids: Array, starts: Array, replicate: Array, wanted: Array) -> Array:
+    rows = np.empty(len(wanted), np.int64)
+    current, first, last, first_id, last_id = -1, 0, 0, 0, 0
+    for index in range(len(wanted)):
+        if replicate[index] != current:
+            current = replicate[index]
+            first, last = starts[current], starts[current + 1] - 1
+            first_id, last_id = (ids[first], ids[last]) if first <= last else (0, -1)
+        target, row = wanted[index], -1
+        if first_id <= target <= last_id:
+            # Ids rise by at least one a row, which pins the row down at once where few have died.
+            low, high = max(first, last - (last_id - target)), min(last, first + (target - first_id))
+            while low < high:
+                middle = (low + high) >> 1
+                if ids[middle] < target:
+                    low = middle + 1
+                else:
+                    high = middle
+            row = low if last - first == last_id - first_id or ids[low] == target else -1
+        rows[index] = row
+    return rows

@@ -1,0 +1,117 @@
+"""How the rows of one level get the values of a variable, which may be derived or live at another level."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ecoweave.errors import ComponentError
+from ecoweave.state.catalogue import Catalogue
+from ecoweave.state.variables import INDIVIDUAL, NONE, REPLICATE, Array, Variable
+
+if TYPE_CHECKING:
+    from ecoweave.state.rows import Rows
+
+Reader = Callable[["Rows"], Array]
+
+
+def reader(catalogue: Catalogue, level: str, name: str) -> Reader:
+    """Work out once how rows of this level read this variable."""
+    variable = catalogue.variables[name]
+    if not catalogue.readable(name, level):
+        raise ComponentError(f"'{name}' has a value for each {variable.per}, not for each {level}")
+    if variable.per == level and not variable.shared:
+        return _derived(catalogue, variable) if name in catalogue.derivations else _stored(name)
+    if catalogue.is_grouping(level) and variable.per != REPLICATE:
+        return lambda rows: rows._first_members()._read(name)
+    whole = _whole(catalogue, variable)
+    if variable.per == REPLICATE:
+        return lambda rows: whole(rows).take(rows.replicate, axis=0)
+
+    def linked(rows: "Rows") -> Array:
+        index = rows.place(variable.per) if variable.shared else rows.within(variable.per)
+        column = whole(rows)
+        if not len(column):
+            return variable.filled(len(rows))
+        values = column.take(index, axis=0)
+        values[index < 0] = variable.missing
+        return values
+
+    return linked
+
+
+def _stored(name: str) -> Reader:
+    def read(rows: "Rows") -> Array:
+        column = rows._state.column(name)
+        return column if rows._index is None else column.take(rows._index, axis=0)
+
+    return read
+
+
+def _derived(catalogue: Catalogue, variable: Variable) -> Reader:
+    name = variable.name
+
+    def read(rows: "Rows") -> Array:
+        if rows._assumed:
+            return _compute(catalogue, variable, rows)
+        cache = rows._state.cache
+        values: Array | None = cache.get(name)
+        if values is not None:
+            return values if rows._index is None else values.take(rows._index, axis=0)
+        values = _compute(catalogue, variable, rows)
+        if rows._index is None:
+            cache[name] = values
+        return values
+
+    return read
+
+
+def _whole(catalogue: Catalogue, variable: Variable) -> Reader:
+    """All of a variable's values, whichever rows ask."""
+    name = variable.name
+    if name not in catalogue.derivations:
+        return lambda rows: rows._state.column(name)
+
+    def read(rows: "Rows") -> Array:
+        state = rows._state
+        if name not in state.cache:
+            index = np.arange(state.places(variable.per)) if variable.shared else None
+            state.cache[name] = _compute(catalogue, variable, rows._other(variable.per, index))
+        return np.asarray(state.cache[name])
+
+    return read
+
+
+def _compute(catalogue: Catalogue, variable: Variable, rows: "Rows") -> Array:
+    derivation = catalogue.derivations[variable.name]
+    values: Array = np.asarray(derivation.function(rows._as(derivation.access)), variable.dtype)
+    if len(values) != len(rows):
+        raise ComponentError(f"'{variable.name}' was derived with {len(values)} values for {len(rows)} rows")
+    return values
+
+
+def place_of(rows: "Rows", level: str) -> Array:
+    """Which of a fixed level's places each row lies in, or NONE."""
+    state = rows._state
+    if rows.level == level:
+        return rows.index % state.places(level)
+    if state.catalogue.is_grouping(rows.level):
+        return place_of(rows._first_members(), level)
+    links = state.catalogue.route(rows.level, level)
+    if not links:
+        raise ComponentError(f"nothing links a {rows.level} to a {level}")
+    return rows._read(links[-1])
+
+
+def row_of(rows: "Rows", level: str) -> Array:
+    """Which of all the rows of another level each row lies in, or NONE."""
+    if level == rows.level:
+        return rows.index
+    if level == REPLICATE:
+        return rows.replicate
+    state = rows._state
+    if rows.level == INDIVIDUAL and state.catalogue.is_grouping(level):
+        groups = state.groups(level).of_individual
+        return groups if rows._index is None else groups.take(rows._index)
+    place = place_of(rows, level)
+    return np.where(place < 0, NONE, rows.replicate * state.places(level) + place)

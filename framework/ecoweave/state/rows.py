@@ -1,0 +1,248 @@
+"""Rows: a component's view of some individuals, places or replicates, from every replicate of the batch at once."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ecoweave.errors import ComponentError, RunError, suggest
+from ecoweave.state import readers
+from ecoweave.state.catalogue import Access
+from ecoweave.state.groups import sum_by
+from ecoweave.state.state import Arrivals, State
+from ecoweave.state.streams import Random
+from ecoweave.state.variables import INDIVIDUAL, REPLICATE, Array
+
+if TYPE_CHECKING:
+    from ecoweave.formulas.formula import Formula
+
+LARGEST_BATCH = 100_000_000
+"""Individuals in all the replicates of a batch: past this, memory would run out before any limit is reached."""
+
+
+class Rows:
+    """`rows["age"]` and `rows[formula]` give one value a row; `rows["age"] = ...` stores one.
+
+    Rows are in order of replicate. Removals and additions wait until the entry's step returns, so rows and the
+    arrays read from them hold until then and no longer.
+    """
+
+    __slots__ = ("_access", "_assumed", "_index", "_replicate", "_size", "_state", "level")
+
+    def __init__(
+        self,
+        state: State,
+        access: Access,
+        level: str,
+        index: Array | None = None,
+        assumed: Mapping[str, Array] | None = None,
+    ) -> None:
+        self._state = state
+        self._access = access
+        self.level = level
+        self._index = index
+        self._assumed = assumed
+        self._size = state.size(level) if index is None else len(index)
+        self._replicate: Array | None = None
+
+    def __len__(self) -> int:
+        return self._size
+
+    def __getitem__(self, key: "str | Formula") -> Array:
+        if not isinstance(key, str):
+            return key.evaluate(self)
+        if key not in self._access.reads:
+            raise ComponentError(f"it reads '{key}' without declaring it; add it to `reads`")
+        return self._read(key)
+
+    def __setitem__(self, name: str, values: ArrayLike) -> None:
+        values = self._storable(name, values, self.level)
+        state = self._state
+        if state.catalogue.variables[name].shared:
+            state.column(name)[self.place(self.level)] = values
+        else:
+            state.column(name)[slice(None) if self._index is None else self._index] = values
+        state.written(name)
+
+    @property
+    def index(self) -> Array:
+        """Each row's index in the whole columns of its level, for kernels."""
+        return np.arange(self._size) if self._index is None else self._index
+
+    @property
+    def replicate(self) -> Array:
+        """Each row's replicate, as its position in the batch."""
+        if self._replicate is None:
+            state = self._state
+            if self.level == INDIVIDUAL:
+                whole = state.individuals.columns[REPLICATE]
+                self._replicate = whole if self._index is None else whole.take(self._index)
+            elif state.catalogue.is_grouping(self.level):
+                self._replicate = state.groups(self.level).keys[self.index, 0]
+            else:
+                self._replicate = self.index if self.level == REPLICATE else self.index // state.places(self.level)
+        return self._replicate
+
+    @property
+    def starts(self) -> Array:
+        """Replicate r has these rows from starts[r] up to starts[r + 1]."""
+        if self._index is None and self.level == INDIVIDUAL:
+            return self._state.individuals.starts
+        return self.replicate.searchsorted(np.arange(len(self._state.numbers) + 1))
+
+    @property
+    def step(self) -> int:
+        return self._state.step
+
+    @property
+    def random(self) -> Random:
+        return Random(self, self._state.streams(self._access.name))
+
+    def where(self, condition: "Array | Formula") -> "Rows":
+        """The rows for which a mask or a condition is true."""
+        mask = condition if isinstance(condition, np.ndarray) else condition.evaluate(self)
+        if mask.dtype != bool or mask.shape != (self._size,):
+            raise ComponentError(f"a mask needs one true or false for each of {self._size} rows")
+        return self.take(mask.nonzero()[0])
+
+    def take(self, positions: Array) -> "Rows":
+        """The rows at these positions, which may repeat."""
+        index = positions if self._index is None else self._index.take(positions)
+        assumed = self._assumed and {name: values[positions] for name, values in self._assumed.items()}
+        return Rows(self._state, self._access, self.level, index, assumed)
+
+    def repeat(self, counts: ArrayLike) -> "Rows":
+        """Each row so many times, ready for `add` or `spawn`. Stops the run if that would pass the limit."""
+        self._check_room(self.total(counts))
+        return self.take(np.arange(self._size).repeat(np.asarray(counts)))
+
+    def assuming(self, values: Mapping[str, ArrayLike]) -> "Rows":
+        """These rows as they would be with other values. What is derived from those at this level follows."""
+        assumed = dict(self._assumed or {})
+        for name, given in values.items():
+            variable = self._state.catalogue.variables[name]
+            assumed[name] = np.array(np.broadcast_to(given, (self._size, *variable.shape)), variable.dtype)
+        return Rows(self._state, self._access, self.level, self._index, assumed)
+
+    def place(self, level: str) -> Array:
+        """Which place of a fixed level each row lies in, counted within its replicate; -1 for none."""
+        return readers.place_of(self, level)
+
+    def within(self, level: str) -> Array:
+        """Which row of another level each row lies in, as an index in that level's whole columns; -1 for none."""
+        return readers.row_of(self, level)
+
+    def total(self, values: ArrayLike, per: str = REPLICATE) -> Array:
+        """The sum of the rows' values for each of all the rows of another level."""
+        weights = np.asarray(values, float, order="C")
+        if weights.shape != (self._size,):
+            weights = np.full(self._size, weights)
+        return np.asarray(sum_by(self.within(per), weights, self._state.size(per)))
+
+    def count(self, per: str = REPLICATE) -> Array:
+        """How many of these rows lie in each of all the rows of another level."""
+        if per == REPLICATE:
+            starts = self.starts
+            return starts[1:] - starts[:-1]
+        return np.bincount(self.within(per) + 1, minlength=self._state.size(per) + 1)[1:]
+
+    def find(self, ids: Array) -> Array:
+        """For each row, the index of the individual with this id in the row's replicate; -1 if it is gone."""
+        return self._state.individuals.find(self.replicate, ids)
+
+    def remove(self, event: str | None = None) -> None:
+        """Remove these individuals when the entry's step returns."""
+        if not self._access.removes or self.level != INDIVIDUAL:
+            raise ComponentError("only individuals can be removed, by a component that sets `removes = True`")
+        if event:
+            self.emit(event)
+        if self._size:
+            self._state.leaving.append(self.index.copy())
+
+    def add(self, values: Mapping[str, ArrayLike], event: str | None = None) -> None:
+        """Add one individual from outside to the replicate of each row, when the entry's step returns."""
+        self._queue(values, {}, False, event)
+
+    def spawn(self, values: Mapping[str, ArrayLike], event: str | None = None) -> None:
+        """Like `add`, but each new individual starts with the `inherited` variables of the one in its row."""
+        inherited = [each.name for each in self._state.catalogue.stored(INDIVIDUAL) if each.inherited]
+        self._queue(values, {name: self._read(name) for name in inherited if name not in values}, True, event)
+
+    def emit(self, event: str) -> None:
+        """Show these individuals, as they are now, to the observers of an event."""
+        if event not in self._access.events:
+            raise ComponentError(f"it emits '{event}' without declaring it; add it to `events`")
+        if self._size:
+            for listener in self._state.listeners.get((self._access.name, event), ()):
+                listener(self)
+
+    def require(self, holds: ArrayLike, rule: str, values: Array | None = None) -> None:
+        """Stop the run unless a rule holds for every row, naming the entry, step, replicate and value."""
+        if not np.all(holds) and self._size:
+            row = int(np.argmin(holds))
+            found = "" if values is None else f", but it is {values[row]:.10g}"
+            raise RunError(f"{self._access.name}: {rule}{found} ({self._state.moment(self.replicate[row])})")
+
+    def _read(self, name: str) -> Array:
+        if self._assumed and name in self._assumed:
+            return self._assumed[name]
+        known = self._state.readers
+        read = known.get((self.level, name))
+        if read is None:
+            read = known[self.level, name] = readers.reader(self._state.catalogue, self.level, name)
+        return read(self)
+
+    def _as(self, access: Access) -> "Rows":
+        return Rows(self._state, access, self.level, self._index, self._assumed)
+
+    def _other(self, level: str, index: Array | None = None) -> "Rows":
+        return Rows(self._state, self._access, level, index)
+
+    def _first_members(self) -> "Rows":
+        return self._other(INDIVIDUAL, self._state.groups(self.level).first_member[self.index])
+
+    def _storable(self, name: str, values: ArrayLike, level: str) -> Array:
+        variables = self._state.catalogue.variables
+        if name not in variables:
+            raise ComponentError(f"it writes '{name}', which is no variable.{suggest(name, variables)}")
+        if name not in self._access.changes:
+            raise ComponentError(f"it changes '{name}' without declaring it; add it to `changes`")
+        variable, array = variables[name], np.asarray(values)
+        if variable.per != level:
+            raise ComponentError(f"it writes '{name}' for each {level}, but that has a value for each {variable.per}")
+        if array.size and not np.can_cast(array.dtype, variable.dtype, "same_kind"):
+            raise ComponentError(f"it stores {array.dtype} in '{name}', which holds {np.dtype(variable.dtype)}")
+        return array
+
+    def _queue(
+        self, given: Mapping[str, ArrayLike], copied: dict[str, Array], spawned: bool, event: str | None
+    ) -> None:
+        if not self._access.adds:
+            raise ComponentError("it adds individuals without setting `adds = True`")
+        values = copied | {name: self._storable(name, each, INDIVIDUAL) for name, each in given.items()}
+        if not self._size:
+            return
+        # A view of a column would shift under our feet when the table is rearranged.
+        values = {name: each if each.base is None else each.copy() for name, each in values.items()}
+        replicate = self.replicate.copy()
+        if (replicate[1:] < replicate[:-1]).any():
+            order = np.argsort(replicate, kind="stable")
+            variables = self._state.catalogue.variables
+            replicate = replicate[order]
+            values = {
+                name: each[order] if each.ndim > len(variables[name].axes) else each for name, each in values.items()
+            }
+        self._check_room(np.diff(replicate.searchsorted(np.arange(len(self._state.numbers) + 1))))
+        self._state.arriving.append(Arrivals(replicate, values, spawned, event))
+
+    def _check_room(self, extra: Array) -> None:
+        state = self._state
+        sizes = np.diff(state.individuals.starts) + extra
+        rule = f"the number of individuals may not pass {state.limit} (raise `limits.individuals` to allow more)"
+        self._other(REPLICATE).require(sizes <= state.limit, rule, sizes)
+        if sizes.sum() > max(LARGEST_BATCH, state.limit):
+            raise RunError(
+                f"{self._access.name}: the batch would hold {sizes.sum():.0f} individuals; "
+                f"use a smaller --batch-size ({state.moment()})"
+            )

@@ -1,0 +1,18 @@
+"""The hypothesis kit: property-test any component from its declaration alone."""
+
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from ecoweave.testing.kit import check_component
+
+__all__ = ["check_component"]
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        # The reference uses `examples`, and should not wait for hypothesis.
+        if name not in __all__:
+            raise AttributeError(f"module 'ecoweave.testing' has no attribute '{name}'")
+        from ecoweave.testing import kit
+
+        return getattr(kit, name)
