@@ -1,0 +1,1 @@
+"""Calculations on specs, results and tables."""

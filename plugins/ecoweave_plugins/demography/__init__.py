@@ -1,0 +1,1 @@
+"""Founding, growth, survival and ageing."""

@@ -1,0 +1,118 @@
+"""How many young a population has, given how crowded it is."""
+
+from typing import Any
+
+import numpy as np
+
+import ecoweave as ew
+from ecoweave import kinds, parameter
+
+
+def _count(**more: Any) -> kinds.Quantity:
+    return kinds.Quantity(per="per", minimum=0, unit="individuals", **more)
+
+
+@ew.component
+class DensityDependentGrowth(ew.Process):
+    """Draws the size of the next generation in each patch or population, from a Poisson distribution.
+
+    Its mean is parents × g × N / (N + A), where the growth per head g is, by `form`:
+
+    - ricker: R^(1 − N/K)
+    - beverton_holt: R / (1 + (R − 1) N/K)
+    - maynard_smith_slatkin: R / (1 + (R − 1) (N/K)^b)
+    - ceiling: min(R, K/N)
+
+    A later entry turns the number into individuals.
+    """
+
+    per: str = parameter(kinds.LevelName(), "What is regulated. Without a grid, the replicate.", default="patch")
+    form: str = parameter(
+        kinds.Choice("ricker", "beverton_holt", "maynard_smith_slatkin", "ceiling"), "The curve.", default="ricker"
+    )
+    growth_factor: ew.Formula = parameter(
+        kinds.Quantity(per="per", minimum=0, typical=(1, 4)),
+        "R: growth per head when rare; at least 1 but for a ceiling.",
+    )
+    carrying_capacity: ew.Formula = parameter(
+        _count(), "K: the size that just replaces itself.", default="carrying_capacity"
+    )
+    competition: ew.Formula | None = parameter(
+        kinds.Quantity(per="per", above=0), "b: how abruptly crowding acts, in maynard_smith_slatkin.", default=None
+    )
+    allee_size: ew.Formula = parameter(_count(), "A: the size at which scarcity halves growth.", default=0)
+    size: ew.Formula | None = parameter(_count(), "N. By default, the individuals that meet `where`.", default=None)
+    parents: ew.Formula | None = parameter(
+        _count(), "The heads that grow, if not N: twice the females, say.", default=None
+    )
+    into: str = parameter(kinds.Name(), "The variable that gets the number.", default="young")
+
+    citations = (
+        "Ricker, W. E. 1954. Stock and recruitment. Journal of the Fisheries Board of Canada 11:559-623.",
+        "Maynard Smith, J. and Slatkin, M. 1973. The stability of predator-prey systems. Ecology 54:384-391.",
+    )
+    example = """
+        setup:
+          landscape: {use: lattice, columns: 2, rows: 2}
+          founders: {use: founders, count: 40}
+        processes:
+          growth: {use: density_dependent_growth, form: ricker, growth_factor: 2, carrying_capacity: 15}
+    """
+
+    def declare(self, model: ew.Declaration) -> None:
+        if self.per == ew.INDIVIDUAL:
+            raise model.refuse("growth is regulated in a patch, a place or the replicate, not in an individual", "per")
+        if (self.competition is None) == (self.form == "maynard_smith_slatkin"):
+            raise model.refuse(
+                "'competition' goes with the form maynard_smith_slatkin, and only with that", "competition"
+            )
+        if (
+            self.form != "ceiling"
+            and (self.growth_factor.constant or 0) < 1
+            and self.growth_factor.constant is not None
+        ):
+            raise model.refuse(_AT_LEAST_ONE, "growth_factor")
+        if self.size is not None:
+            model.acts_on = self.per
+        elif not model.contains(self.per, ew.INDIVIDUAL):
+            raise model.refuse(f"individuals do not live in a {self.per}, so give its 'size'", "per")
+        about = "The size of the next generation, until a later entry uses it"
+        model.maintain(ew.Variable(self.into, about, per=self.per, dtype=int, unit="individuals", minimum=0))
+
+    def step(self, now: ew.Context) -> None:
+        places = now.rows(self.per)
+        size = self._sizes(now, places)
+        young = np.zeros(len(places), int)
+        # Formulas such as mean(fitness) are undefined where nobody lives.
+        occupied = places.where(size > 0)
+        young[size > 0] = occupied.random.poisson(self._expected(occupied, size[size > 0]))
+        places[self.into] = young
+
+    def _sizes(self, now: ew.Context, places: ew.Rows) -> ew.Array:
+        return now.individuals.count(self.per) if self.size is None else places[self.size]
+
+    def _expected(self, places: ew.Rows, size: ew.Array) -> ew.Array:
+        factor, capacity = places[self.growth_factor], places[self.carrying_capacity]
+        crowding = size / capacity
+        if self.form == "ceiling":
+            per_head = np.minimum(factor, capacity / size)
+        else:
+            places.require(factor >= 1, _AT_LEAST_ONE, factor)
+            if self.form == "ricker":
+                per_head = np.float_power(factor, 1 - crowding)
+            else:
+                crowding = np.float_power(crowding, places[self.competition]) if self.competition else crowding
+                per_head = factor / (1 + np.where(factor > 1, (factor - 1) * crowding, 0))
+        parents = size if self.parents is None else places[self.parents]
+        return np.where(capacity > 0, parents * per_head * (size / (size + places[self.allee_size])), 0)
+
+    @ew.invariant
+    def needs_parents_and_room(self, before: ew.Context, after: ew.Context) -> Any:
+        """There are no young where there is nobody, or no capacity."""
+        places = before.rows(self.per)
+        fertile = places.where(after.all(self.per)[self.into][places.index] > 0)
+        has_parents = np.isin(fertile.index, places.index[self._sizes(before, places) > 0])
+        return has_parents & (fertile[self.carrying_capacity] > 0) | before.is_random
+
+
+_AT_LEAST_ONE = "growth_factor must be at least 1, or crowding would help; to lower growth further, scale 'parents'"

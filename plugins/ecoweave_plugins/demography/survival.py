@@ -1,0 +1,50 @@
+"""Who lives through a step."""
+
+from typing import Any
+
+import ecoweave as ew
+from ecoweave import kinds, parameter
+
+
+@ew.component
+class AgeSpecificSurvival(ew.Process):
+    """Each individual survives with a probability that may depend on its age, or on anything else.
+
+    It dies with probability (1 − survival) × risk, where survival is for one step.
+    """
+
+    survival: ew.Formula = parameter(
+        kinds.Probability(lasting=True, by="age"), "A list gives ages 0, 1, ...; its last item holds for all older."
+    )
+    risk: ew.Formula = parameter(
+        kinds.Quantity(minimum=0, typical=(0, 1)), "Multiplies the chance of dying in the step.", default=1
+    )
+
+    removes = True
+    events = ("death",)
+    example = """
+        setup:
+          founders: {use: founders, count: 40}
+        processes:
+          death: {use: age_specific_survival, survival: [0.3, 0.8, 0.8, 0]}
+    """
+
+    def step(self, now: ew.Context) -> None:
+        animals = now.individuals
+        mortality = 1 - animals[self.survival]
+        if self.risk.constant != 1:
+            mortality *= animals[self.risk]
+        animals.where(animals.random.bernoulli(mortality)).remove("death")
+
+    @ew.invariant
+    def never_adds(self, before: ew.Context, after: ew.Context) -> Any:
+        """No individual is added."""
+        return after.all().count() <= before.all().count()
+
+    @ew.invariant
+    def respects_certainty(self, before: ew.Context, after: ew.Context) -> Any:
+        """All with no chance of dying live, and none with no chance of living."""
+        animals = before.individuals
+        mortality = (1 - animals[self.survival]) * animals[self.risk]
+        alive = after.alive(animals)
+        return (alive | (mortality > 0)) & (~alive | (mortality < 1)) | before.is_random

@@ -1,0 +1,1 @@
+"""Weather, habitat and other drivers."""

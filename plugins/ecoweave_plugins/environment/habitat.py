@@ -1,0 +1,103 @@
+"""A band of habitat with logistic edges, and its movement with the climate."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+
+import ecoweave as ew
+from ecoweave import kinds, parameter
+from ecoweave_plugins.space.grid import require_grid
+
+_SOURCE = ("Weiss-Lehman, C. and Shaw, A. K. Appendix A: Full model description. University of Minnesota.",)
+
+
+@ew.component
+class LogisticHabitat(ew.Process):
+    """Carrying capacity that is high in a band along x and falls off logistically on both sides.
+
+    Quality is f(x) = logistic(γ (τ − |x − centre|)). A cell's `carrying_capacity` is Kmax times the mean of f
+    over its width.
+    """
+
+    max_capacity: ew.Formula = parameter(
+        kinds.Quantity(per="patch", minimum=0, unit="individuals"), "Kmax: the capacity of a cell of quality 1."
+    )
+    edge_slope: ew.Formula = parameter(
+        kinds.Quantity(per="patch", above=0, unit="1/length"), "γ: how steeply quality falls at the edges."
+    )
+    half_width: ew.Formula = parameter(
+        kinds.Quantity(per="patch", minimum=0, unit="length"), "τ: from the centre to where quality is a half."
+    )
+    centre: float = parameter(kinds.Number(unit="length"), "β: where the centre starts.", default=0)
+
+    citations = _SOURCE
+    example = """
+        setup:
+          landscape: {use: lattice, rows: 2}
+          founders: {use: founders, count: 40, columns: [-9, 9]}
+          habitat: {use: logistic_habitat, max_capacity: 100, edge_slope: 1, half_width: 5}
+    """
+
+    def declare(self, model: ew.Declaration) -> None:
+        grid = require_grid(model)
+        model.create(
+            ew.Variable("centre", "The x of the habitat's centre", per=ew.REPLICATE, unit=grid.unit), self.centre
+        )
+
+        def capacity(cells: ew.Rows) -> ew.Array:
+            offset = cells["x"] - cells["centre"]
+            return cells[self.max_capacity] * mean_quality(
+                offset, grid.cell_size, cells[self.edge_slope], cells[self.half_width]
+            )
+
+        variable = ew.Variable(
+            "carrying_capacity", "How many the patch can hold", per="patch", unit="individuals", minimum=0
+        )
+        model.derive(variable, capacity, ["x", "centre", self.max_capacity, self.edge_slope, self.half_width])
+
+    @ew.invariant
+    def stays_below_the_maximum(self, before: ew.Context, after: ew.Context) -> Any:
+        """Capacity is a finite number, no greater than Kmax."""
+        patches = after.all("patch")
+        return patches["carrying_capacity"] <= patches[self.max_capacity]
+
+
+def mean_quality(offset: ew.Array, width: float, slope: ew.Array, half_width: ew.Array) -> ew.Array:
+    """The mean of f over cells whose centres lie at these offsets from the habitat's."""
+
+    def area_left_of(x: Any) -> Any:
+        """The integral of f up to x ≤ 0. As a softplus it stays finite however far out x is."""
+        return np.logaddexp(0.0, slope * (x + half_width)) / slope
+
+    # f is symmetric, so work on the left flank and mirror any part of the cell that lies past the centre.
+    left = -np.abs(offset) - width / 2
+    right = left + width
+    area = area_left_of(np.minimum(right, 0)) - area_left_of(left)
+    area += area_left_of(0.0) - area_left_of(-np.maximum(right, 0))
+    return np.asarray(np.clip(area / width, 0, 1))
+
+
+@ew.component
+class MovingHabitat(ew.Process):
+    """Moves the habitat's centre along x. The entry's schedule says when the climate changes."""
+
+    speed: ew.Formula = parameter(kinds.Quantity(per=ew.REPLICATE, unit="cells"), "v: how far it moves each time.")
+
+    acts_on: ClassVar[str | None] = ew.REPLICATE
+    citations = _SOURCE
+    example = """
+        setup:
+          landscape: {use: lattice, rows: 2}
+          habitat: {use: logistic_habitat, max_capacity: 100, edge_slope: 1, half_width: 5}
+        processes:
+          climate: {use: moving_habitat, speed: 0.5, from: 2}
+    """
+
+    def declare(self, model: ew.Declaration) -> float:
+        grid = require_grid(model)
+        model.change(ew.Variable("centre", "The x of the habitat's centre", per=ew.REPLICATE, unit=grid.unit))
+        return grid.cell_size
+
+    def step(self, now: ew.Context) -> None:
+        replicates = now.replicates
+        replicates["centre"] = replicates["centre"] + replicates[self.speed] * now.plan

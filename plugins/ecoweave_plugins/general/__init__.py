@@ -1,0 +1,1 @@
+"""Variables, formulas and assignments that a spec defines for itself."""

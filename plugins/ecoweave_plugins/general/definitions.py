@@ -1,0 +1,164 @@
+"""Variables of a spec's own: worked out from a formula, or stored and assigned to."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+
+import ecoweave as ew
+from ecoweave import kinds, parameter
+
+
+@ew.component
+class Definition(ew.Process):
+    """A variable, named after the entry, that always equals a formula.
+
+    An entry that is nothing but a formula is short for this.
+    """
+
+    value: ew.Formula = parameter(kinds.Expression(), "The formula. It finds its own level.")
+    unit: str = parameter(kinds.Text(), "The variable's unit.", default="1")
+    description: str | None = parameter(kinds.Text(), "What the variable means.", default=None)
+
+    example = """
+        setup:
+          founders: {use: founders, count: 40}
+          crowding: {use: definition, value: count() / 4.5, unit: 1/ha}
+    """
+
+    def declare(self, model: ew.Declaration) -> None:
+        value = self.value
+        variable = ew.Variable(
+            model.name,
+            self.description or value.text,
+            per=value.per,
+            dtype=value.dtype,
+            unit=self.unit,
+            labels=value.labels,
+            axes=value.variable.axes if value.variable else (),
+        )
+        model.derive(variable, lambda rows: rows[value], using=[value])
+
+
+@ew.component
+class Variable(ew.Process):
+    """A stored variable, named after the entry, that keeps its value until something changes it."""
+
+    per: str = parameter(
+        kinds.LevelName(), "What has a value: each individual, replicate or place.", default="individual"
+    )
+    type: str = parameter(
+        kinds.Choice("number", "integer", "flag"), "What it holds, unless it has labels.", default="number"
+    )
+    labels: tuple[str, ...] | None = parameter(kinds.ListOf(kinds.Text()), "Makes it categorical.", default=None)
+    like: str | None = parameter(kinds.VariableName(), "Take the labels and unit of this variable.", default=None)
+    initial: bool = parameter(kinds.Deferred(), "Its first value. For an individual, drawn when it is added.")
+    at_birth: bool | None = parameter(kinds.Deferred(), "A newborn's first value, if that differs.", default=None)
+    inherited: bool = parameter(kinds.Flag(), "Whether a newborn starts with its mother's value.", default=False)
+    unit: str | None = parameter(kinds.Text(), "Its unit.", default=None)
+    description: str = parameter(kinds.Text(), "What it means.", default="")
+
+    acts_on: ClassVar[str | None] = None
+    example = """
+        setup:
+          founders: {use: founders, count: 40}
+          boldness: {use: variable, initial: "random_normal(0, 1)"}
+    """
+
+    def declare(self, model: ew.Declaration) -> tuple[ew.Formula, ew.Formula | None]:
+        if self.per != ew.INDIVIDUAL and (self.inherited or self.at_birth):
+            raise model.refuse("'inherited' and 'at_birth' are for variables of individuals")
+        if self.inherited and self.at_birth:
+            raise model.refuse("give 'inherited' or 'at_birth', not both")
+        if self.per not in (ew.INDIVIDUAL, ew.REPLICATE) and model.level(self.per).keys:
+            raise model.refuse(f"a {self.per} exists only while it is occupied, so it cannot have a first value", "per")
+        like = model.read(self.like) if self.like else ew.Variable("")
+        labels = self.labels or like.labels
+        if labels and self.type != "number":
+            raise model.refuse("a variable with labels takes no 'type'", "type")
+        variable = ew.Variable(
+            model.name,
+            self.description,
+            per=self.per,
+            dtype={"number": float, "integer": int, "flag": bool}[self.type],
+            unit=self.unit or like.unit,
+            labels=labels,
+            inherited=self.inherited,
+        )
+        # Read before the variable exists, so that its first value cannot depend on itself.
+        initial = model.formula_for(variable, "initial")
+        at_birth = model.formula_for(variable, "at_birth") if self.at_birth else None if self.inherited else initial
+        model.create(variable)
+        return initial, at_birth
+
+    def setup(self, now: ew.Context) -> None:
+        if self.per != ew.INDIVIDUAL:
+            rows = now.rows(self.per)
+            rows[now.name] = rows[now.plan[0]]
+
+    def initialise(self, now: ew.Context) -> None:
+        if self.per == ew.INDIVIDUAL and (first := now.plan[now.spawned]):
+            new = now.individuals
+            new[now.name] = new[first]
+
+
+@ew.component
+class Assign(ew.Process):
+    """Sets variables to the values of formulas, all worked out before any is set.
+
+    With `where`, this is a change of stage. The variables must all be of one level.
+    """
+
+    set: dict[str, ew.Formula] = parameter(kinds.Assignments(), "The variables and their new values.")
+    probability: ew.Formula | None = parameter(
+        kinds.Probability(per=None), "The chance that a row is set.", default=None
+    )
+    emit: str | None = parameter(kinds.Name(), "An event that observers can count, after the change.", default=None)
+
+    example = """
+        setup:
+          founders: {use: founders, count: 40, age: 0}
+          stage: {use: variable, labels: [juvenile, adult], initial: juvenile}
+        processes:
+          maturing: {use: assign, set: {stage: adult}, probability: 0.4 per year, emit: maturation}
+    """
+
+    def declare(self, model: ew.Declaration) -> Any:
+        variables = [model.change(name) for name in self.set]
+        if len({variable.per for variable in variables}) != 1:
+            raise model.refuse("give one or more variables, all of the same level", "set")
+        model.acts_on = level = variables[0].per
+        for variable in variables:
+            if variable.structural:
+                raise model.refuse(f"'{variable.name}' is kept by other components, and cannot be set here", "set")
+            formulas = (self.set[variable.name], self.probability, model.where)
+            if variable.shared and (self.probability or not all(model.is_shared(each) for each in formulas if each)):
+                raise model.refuse(
+                    f"all replicates share '{variable.name}', so only maps, parameters and time can set it"
+                )
+        if self.probability and not model.contains(self.probability.per, level):
+            raise model.refuse(f"this needs one value for each {level}", "probability")
+        if self.emit and level != ew.INDIVIDUAL:
+            raise model.refuse("only individuals have events", "emit")
+        if self.emit:
+            model.emits(self.emit)
+        return level
+
+    def step(self, now: ew.Context) -> None:
+        rows = now.rows(now.plan)
+        if not len(rows):
+            return
+        if self.probability:
+            rows = rows.where(rows.random.bernoulli(rows[self.probability]))
+        for name, values in [(name, rows[formula]) for name, formula in self.set.items()]:
+            rows[name] = values
+        if self.emit:
+            rows.emit(self.emit)
+
+    @ew.invariant
+    def sets_constants(self, before: ew.Context, after: ew.Context) -> Any:
+        """Without a probability, every selected row ends up with the constant that it was to be given."""
+        if self.probability or (before.where and before.where.random):
+            return True
+        index = before.rows(before.plan).index
+        constants = {name: each.constant for name, each in self.set.items() if each.constant is not None}
+        return all(np.all(after.all(before.plan)[name][index] == value) for name, value in constants.items())

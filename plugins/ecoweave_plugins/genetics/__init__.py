@@ -1,0 +1,1 @@
+"""Loci, inheritance, mutation and selection."""

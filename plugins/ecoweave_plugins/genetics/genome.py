@@ -1,0 +1,63 @@
+"""The sets of loci that a model has, for the components that pass them on, mutate them or observe them."""
+
+import attrs
+
+import ecoweave as ew
+
+COPIES = ew.Axis("copy", ("maternal", "paternal"))
+
+
+@attrs.frozen
+class Loci:
+    """One entry's diploid loci. Each individual's alleles are an array (copy, locus) in `variable`."""
+
+    name: str
+    variable: ew.Variable
+
+    @property
+    def is_quantitative(self) -> bool:
+        return self.variable.dtype is float
+
+
+@attrs.frozen
+class Genome:
+    sets: tuple[Loci, ...] = ()
+
+
+def declare_loci(model: ew.Declaration, variable: ew.Variable) -> Loci:
+    """Create an entry's alleles, and add them to the genome."""
+    loci = Loci(model.name, model.create(variable))
+    model.share(Genome((*(model.fact(Genome) or Genome()).sets, loci)))
+
+    def require_inheritance(entries: tuple[ew.Entry, ...]) -> str | None:
+        passed_on = True
+        for entry in entries:
+            if "birth" in entry.access.events:
+                passed_on = False
+            if getattr(entry.component, "passes_on_alleles", False) and variable.name in entry.access.changes:
+                passed_on = True
+        return (
+            None
+            if passed_on
+            else "newborns would have none of these alleles: put mendelian_inheritance after the births"
+        )
+
+    model.afterwards(require_inheritance)
+    return loci
+
+
+def alleles_of(model: ew.Declaration, count: int, **about: object) -> ew.Variable:
+    """The variable `<entry>_alleles`, for so many loci."""
+    axes = (COPIES, ew.Axis(f"{model.name}_locus", range(1, count + 1)))
+    return ew.Variable(f"{model.name}_alleles", f"Its alleles of {model.name}", axes=axes, **about)  # type: ignore[arg-type]
+
+
+def chosen_loci(model: ew.Declaration, names: tuple[str, ...] | None, parameter: str) -> list[Loci]:
+    """The sets of loci that a parameter names by their entries; if it is not given, all."""
+    sets = {loci.name: loci for loci in (model.fact(Genome) or Genome()).sets}
+    if not sets:
+        raise model.refuse("this needs loci, such as a quantitative_trait, earlier in the spec")
+    for name in names or ():
+        if name not in sets:
+            raise model.refuse(f"no loci '{name}'. Choose from: {', '.join(sets)}.", parameter)
+    return [sets[name] for name in dict.fromkeys(names or sets)]

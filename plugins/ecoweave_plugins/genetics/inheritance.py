@@ -1,0 +1,90 @@
+"""What newborns inherit."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+
+import ecoweave as ew
+from ecoweave import draw, kinds, parameter
+from ecoweave_plugins.genetics.genome import chosen_loci
+from ecoweave_plugins.mating.births import newborns
+from ecoweave_plugins.variables import BIRTH_STEP, FATHER, MOTHER
+
+
+@ew.component
+class MendelianInheritance(ew.Process):
+    """At each locus, this step's newborns get one of their mother's two alleles and one of their father's."""
+
+    loci: tuple[str, ...] | None = parameter(
+        kinds.ListOf(kinds.Name()), "The entries whose loci are passed on. By default all.", default=None
+    )
+
+    reads = (MOTHER, FATHER, BIRTH_STEP)
+    passes_on_alleles: ClassVar[bool] = True
+    example = """
+        setup:
+          founders: {use: founders, count: 40}
+          size: {use: quantitative_trait, loci: 70, allele_sd: 0.1}
+        processes:
+          growth: {use: density_dependent_growth, growth_factor: 2, carrying_capacity: 50}
+          parents: {use: random_mating}
+          inheritance: {use: mendelian_inheritance}
+    """
+
+    def declare(self, model: ew.Declaration) -> list[str]:
+        model.afterwards(lambda entries: _require_every_birth(entries, self))
+        return [model.change(loci.variable).name for loci in chosen_loci(model, self.loci, "loci")]
+
+    def step(self, now: ew.Context) -> None:
+        young = newborns(now.individuals)
+        if not len(young):
+            return
+        mother, father = young.find(young["mother"]), young.find(young["father"])
+        young.require(
+            np.minimum(mother, father) >= 0, "a newborn needs both parents alive; inherit straight after birth"
+        )
+        for name in now.plan:
+            _segregate(now.streams, young.replicate, young.index, mother, father, now.column(name))
+
+    @ew.invariant
+    def alleles_come_from_the_parents(self, before: ew.Context, after: ew.Context) -> Any:
+        """Each maternal allele is one of the mother's at that locus, and each paternal allele one of the father's."""
+        young = newborns(before.individuals)
+        parents = (young.find(young["mother"]), young.find(young["father"]))
+        return before.is_random or all(
+            (after.column(name)[young.index, copy][:, None] == before.column(name)[parent]).any(axis=1).all()
+            for name in before.plan
+            for copy, parent in enumerate(parents)
+        )
+
+
+def _require_every_birth(entries: tuple[ew.Entry, ...], inheritance: MendelianInheritance) -> str | None:
+    """Newborns missed on the step of their birth would never get any alleles."""
+    own = next(entry for entry in entries if entry.component is inheritance)
+    twins = [entry for entry in entries if isinstance(entry.component, MendelianInheritance) and entry.plan == own.plan]
+    for entry in entries:
+        if "birth" in entry.access.events and entry.schedule and own.schedule and len(twins) == 1:
+            missed = entry.schedule.steps != own.schedule.steps and not all(
+                step in own.schedule.steps for step in entry.schedule.steps
+            )
+            if missed:
+                return f"{entry.path} has births on steps that this entry's schedule leaves out"
+    return None
+
+
+@ew.kernel
+def _segregate(
+    streams: ew.Array, replicate: ew.Array, young: ew.Array, mother: ew.Array, father: ew.Array, alleles: ew.Array
+) -> None:
+    """One fair coin for each locus and parent."""
+    loci, one = alleles.shape[2], np.uint64(1)
+    for child in range(len(young)):
+        stream = streams[replicate[child]]
+        dam, sire, own = np.uint64(mother[child]), np.uint64(father[child]), np.uint64(young[child])
+        for start in range(0, loci, 32):
+            coins = draw.bits(stream)
+            for index in range(start, min(start + 32, loci)):
+                locus = np.uint64(index)
+                maternal, paternal = alleles[dam, coins & one, locus], alleles[sire, (coins >> one) & one, locus]
+                alleles[own, 0, locus], alleles[own, 1, locus] = maternal, paternal
+                coins >>= np.uint64(2)

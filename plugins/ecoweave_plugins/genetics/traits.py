@@ -1,0 +1,59 @@
+"""Traits that are the sum of their alleles."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+
+import ecoweave as ew
+from ecoweave import kinds, parameter
+from ecoweave_plugins.genetics.genome import alleles_of, declare_loci
+
+
+@ew.component
+class QuantitativeTrait(ew.Process):
+    """A trait, named after the entry, that is the sum of the alleles at some diploid loci.
+
+    Individuals that come from outside draw each allele from a normal distribution.
+    """
+
+    loci: int = parameter(kinds.Number(minimum=1, maximum=10_000, whole=True, typical=(1, 70)), "L: how many loci.")
+    allele_mean: ew.Formula = parameter(kinds.Quantity(), "μ: the mean of the first alleles.", default=0)
+    allele_sd: ew.Formula = parameter(kinds.Quantity(minimum=0), "σ: their standard deviation.")
+
+    acts_on: ClassVar[str | None] = None
+    example = """
+        setup:
+          founders: {use: founders, count: 40}
+          size: {use: quantitative_trait, loci: 5, allele_sd: 0.1}
+    """
+
+    def declare(self, model: ew.Declaration) -> str:
+        alleles = declare_loci(model, alleles_of(model, self.loci)).variable.name
+        trait = ew.Variable(model.name, f"The sum of its alleles of {model.name}")
+        model.derive(trait, lambda rows: _sums(rows[alleles].reshape(len(rows), 2 * self.loci)), [alleles])
+        return alleles
+
+    def initialise(self, now: ew.Context) -> None:
+        if now.spawned:
+            return
+        new = now.individuals
+        each = np.repeat(np.arange(len(new)), 2 * self.loci)
+        drawn = new.take(each).random.normal(new[self.allele_mean][each], new[self.allele_sd][each])
+        new[now.plan] = drawn.reshape(len(new), 2, self.loci)
+
+    @ew.invariant
+    def is_additive(self, before: ew.Context, after: ew.Context) -> Any:
+        """The trait is the sum of the alleles."""
+        everyone = after.all()
+        return np.isclose(everyone[after.name], everyone[after.plan].sum(axis=(1, 2)), equal_nan=True)
+
+
+@ew.kernel
+def _sums(alleles: ew.Array) -> ew.Array:
+    sums = np.empty(len(alleles))
+    for animal in range(len(alleles)):
+        total = 0.0
+        for allele in range(alleles.shape[1]):
+            total += alleles[animal, allele]
+        sums[animal] = total
+    return sums

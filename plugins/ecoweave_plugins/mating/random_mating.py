@@ -1,0 +1,153 @@
+"""Parents drawn at random from those present."""
+
+from typing import Any
+
+import numpy as np
+
+import ecoweave as ew
+from ecoweave import draw, kinds, parameter
+from ecoweave_plugins.mating.births import added, bear
+from ecoweave_plugins.variables import FEMALE, LIFE, MALE
+
+
+@ew.component
+class RandomMating(ew.Process):
+    """Turns a number of young into newborns, each with parents drawn afresh in proportion to their weights.
+
+    If `young` is a number for each patch, both parents are drawn from that patch. If it is each female's litter,
+    only the father is drawn, from her patch. Where either sex is lacking, none are born. `young` is then set to 0.
+    """
+
+    young: str = parameter(kinds.VariableName(), "The variable that holds the number of young.", default="young")
+    per: str | None = parameter(
+        kinds.LevelName(), "For litters, where fathers come from. By default the patch, or the replicate.", default=None
+    )
+    weight: ew.Formula = parameter(
+        kinds.Quantity(minimum=0), "An individual's relative chance of being drawn.", default=1
+    )
+    female_share: ew.Formula = parameter(
+        kinds.Probability(lasting=None), "ψ: the chance that a newborn is female.", default=0.5
+    )
+
+    maintains = LIFE
+    adds = True
+    affects_others = True
+    events = ("birth",)
+    example = """
+        setup:
+          landscape: {use: lattice, columns: 2, rows: 2}
+          founders: {use: founders, count: 40}
+        processes:
+          growth: {use: density_dependent_growth, growth_factor: 2, carrying_capacity: 15}
+          parents: {use: random_mating, weight: 1 + age}
+    """
+
+    def declare(self, model: ew.Declaration) -> str:
+        young = model.change(self.young)
+        if young.dtype is not int or young.labels or young.axes or young.structural or young.shared:
+            raise model.refuse(f"'{self.young}' must hold whole numbers of young", "young")
+        if young.per == ew.INDIVIDUAL:
+            level = self.per or ("patch" if model.has("patch") else ew.REPLICATE)
+        elif self.per not in (None, young.per):
+            raise model.refuse(f"'{self.young}' is counted for each {young.per}, so parents come from there", "per")
+        else:
+            level = young.per
+        if level == ew.INDIVIDUAL or not model.contains(level, ew.INDIVIDUAL):
+            raise model.refuse(f"mates cannot be drawn from each {level}", "per")
+        return level
+
+    def step(self, now: ew.Context) -> None:
+        animals, places, counted = now.individuals, now.all(now.plan), now.all(now.variable(self.young).per)
+        place, sex = animals.within(now.plan), animals["sex"]
+        pools = _pools(place, sex, animals[self.weight], len(places))
+        can_breed = (pools[-1] > 0).reshape(-1, 2)
+        counted.require(counted[self.young] >= 0, f"'{self.young}' must not be negative", counted[self.young])
+        if counted.level == ew.INDIVIDUAL:
+            has_mate = np.append(can_breed[:, MALE], False)[place] & (sex == FEMALE)
+            mothers = animals.repeat(animals[self.young] * has_mate)
+            nests = mothers.within(now.plan)
+        else:
+            nests = places.repeat(places[self.young] * can_breed.all(axis=1)).index
+            mothers = animals.take(_draw_parents(now.streams, places.replicate, nests, FEMALE, *pools))
+        fathers = _draw_parents(now.streams, places.replicate, nests, MALE, *pools)
+        bear(mothers, animals["id"].take(fathers), self.female_share)
+        counted[self.young] = 0
+
+    @ew.invariant
+    def parents_are_neighbours(self, before: ew.Context, after: ew.Context) -> Any:
+        """Each newborn has a female and a male of its own patch for parents."""
+        young, everyone = added(before, after), after.all()
+        mother, father = young.find(young["mother"]), young.find(young["father"])
+        sex, place = everyone["sex"], everyone.within(after.plan)
+        found = (mother >= 0) & (father >= 0)
+        return found & (sex[mother] == FEMALE) & (sex[father] == MALE) & (place[mother] == place[father])
+
+    @ew.invariant
+    def bears_no_more_than_asked(self, before: ew.Context, after: ew.Context) -> Any:
+        """No more are born than `young` says."""
+        counted = before.all(before.variable(self.young).per)
+        return added(before, after).count() <= counted.total(counted[self.young])
+
+
+@ew.kernel
+def _pools(place: ew.Array, sex: ew.Array, weight: ew.Array, places: int) -> tuple[ew.Array, ...]:
+    """Sort the candidates into a pool for each place and sex: starts, members, their weights, and the heaviest."""
+    starts = np.zeros(2 * places + 1, np.int64)
+    for animal in range(len(place)):
+        if place[animal] >= 0 and sex[animal] >= 0:
+            starts[2 * place[animal] + sex[animal] + 1] += 1
+    for pool in range(2 * places):
+        starts[pool + 1] += starts[pool]
+    filled = starts[:-1].copy()
+    members, weights = np.empty(starts[-1], np.int64), np.empty(starts[-1])
+    for animal in range(len(place)):
+        if place[animal] >= 0 and sex[animal] >= 0:
+            pool = 2 * place[animal] + sex[animal]
+            members[filled[pool]], weights[filled[pool]] = animal, weight[animal]
+            filled[pool] += 1
+    running, heaviest = np.empty(starts[-1]), np.zeros(2 * places)
+    for pool in range(2 * places):
+        total = most = 0.0
+        for member in range(starts[pool], starts[pool + 1]):
+            total += weights[member]
+            most = max(most, weights[member])
+            running[member] = total
+        heaviest[pool] = most
+    return starts, members, weights, running, heaviest
+
+
+@ew.kernel
+def _draw_parents(
+    streams: ew.Array,
+    replicate: ew.Array,
+    nests: ew.Array,
+    sex: int,
+    starts: ew.Array,
+    members: ew.Array,
+    weights: ew.Array,
+    running: ew.Array,
+    heaviest: ew.Array,
+) -> ew.Array:
+    """For each newborn's place, one of its pool of this sex, with a chance in proportion to weight.
+
+    Rejection is quickest where weights are alike; if it fails a few times, search the running total instead.
+    """
+    parents = np.empty(len(nests), np.int64)
+    for child in range(len(nests)):
+        stream, pool = streams[replicate[nests[child]]], 2 * nests[child] + sex
+        low, high = starts[pool], starts[pool + 1] - 1
+        for _ in range(4):
+            member = low + draw.below(stream, high - low + 1)
+            if draw.uniform(stream) * heaviest[pool] < weights[member]:
+                break
+        else:
+            target = draw.uniform(stream) * running[high]
+            while low < high:
+                middle = (low + high) >> 1
+                if running[middle] <= target and running[middle] < running[high]:
+                    low = middle + 1
+                else:
+                    high = middle
+            member = low
+        parents[child] = members[member]
+    return parents

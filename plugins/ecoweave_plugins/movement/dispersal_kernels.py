@@ -1,0 +1,111 @@
+"""Dispersal in one jump."""
+
+import abc
+import math
+from typing import Any
+
+import ecoweave as ew
+from ecoweave import draw, kinds, parameter
+from ecoweave_plugins.movement.ground import Movement, is_barred, is_outside, passable_cells
+from ecoweave_plugins.space.grid import OPEN, folded
+
+_TRIES = 100
+_FARTHEST = 1e12
+"""Cells in one jump: far enough for any model, and safe to add to a whole number for every step of any run."""
+
+
+class DispersalKernel(Movement, abc.ABC):
+    """A jump from the centre of the cell in a uniformly random direction; a subclass gives the distance.
+
+    A jump that would end past a closed edge or in an impassable cell is drawn again; after 100 tries the animal
+    stays. One that crosses an open edge ends in the first cell beyond it.
+    """
+
+    events = ("move",)
+
+    @abc.abstractmethod
+    def distances(self, animals: ew.Rows) -> ew.Array:
+        """Draw a distance for each, in the grid's unit."""
+
+    def step(self, now: ew.Context) -> None:
+        grid, pending = now.plan, now.individuals
+        ground = (grid.extent, passable_cells(now), now.column("column"), now.column("row"))
+        for _ in range(_TRIES):
+            cells = self.distances(pending) / grid.cell_size
+            refused = _jump(now.streams, pending.replicate, pending.index, cells, *ground)
+            if not refused.any():
+                break
+            pending = pending.where(refused)
+        if now.wants("move"):
+            now.touch()
+            now.individuals.emit("move")
+
+
+@ew.component
+class ExponentialDispersalKernel(DispersalKernel):
+    """Each individual jumps an exponentially distributed distance from its cell's centre, in a random direction.
+
+    A jump that would end past a closed edge or in an impassable cell is drawn again; after 100 tries the animal
+    stays. One that crosses an open edge ends in the first cell beyond it.
+    """
+
+    mean_distance: ew.Formula = parameter(kinds.Quantity(minimum=0, unit="length"), "d: the mean of the distance.")
+
+    example = """
+        setup:
+          landscape: {use: lattice, columns: 6, rows: 4, wrap: [y]}
+          founders: {use: founders, count: 40}
+        processes:
+          dispersal: {use: exponential_dispersal_kernel, mean_distance: 2}
+    """
+
+    def distances(self, animals: ew.Rows) -> ew.Array:
+        return animals.random.exponential(animals[self.mean_distance])
+
+
+@ew.kernel
+def _jump(
+    streams: ew.Array,
+    replicate: ew.Array,
+    animals: ew.Array,
+    distance: ew.Array,
+    extent: Any,
+    passable: ew.Array,
+    column: ew.Array,
+    row: ew.Array,
+) -> ew.Array:
+    """Move each animal its distance, in cells. Returns which could not land."""
+    columns, rows, x_end, y_end = extent
+    refused = distance < 0
+    for turn in range(len(animals)):
+        animal, reach = animals[turn], min(distance[turn], _FARTHEST)
+        if reach < 0.5 or is_outside(extent, column[animal], row[animal]):  # No direction leads out of the cell.
+            continue
+        east, north = _direction(streams[replicate[turn]])
+        if x_end == OPEN:
+            reach = min(reach, _to_edge(column[animal], east, columns))
+        if y_end == OPEN:
+            reach = min(reach, _to_edge(row[animal], north, rows))
+        to_column = folded(column[animal] + math.floor(reach * east + 0.5), columns, x_end)
+        to_row = folded(row[animal] + math.floor(reach * north + 0.5), rows, y_end)
+        if is_barred(extent, passable, to_column, to_row):
+            refused[turn] = True
+        else:
+            column[animal], row[animal] = to_column, to_row
+    return refused
+
+
+@ew.kernel(allocates=False)
+def _direction(stream: Any) -> tuple[float, float]:
+    """A uniform direction, from a point in the unit disc: quicker than a sine and a cosine."""
+    while True:
+        u, v = 2.0 * draw.uniform(stream) - 1.0, 2.0 * draw.uniform(stream) - 1.0
+        square = u * u + v * v
+        if 0.0 < square <= 1.0:
+            return (u * u - v * v) / square, 2.0 * u * v / square
+
+
+@ew.kernel(allocates=False)
+def _to_edge(index: int, along: float, size: int) -> float:
+    """How far an animal goes in this direction before it is just past the end of an axis."""
+    return ((size - index if along > 0 else index + 1) - 0.5 + 1e-6) / abs(along)

@@ -1,0 +1,79 @@
+"""Turns that are normally distributed around the last heading."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+import ecoweave as ew
+from ecoweave import draw, kinds, parameter
+from ecoweave_plugins.movement.rules import Turning
+
+_AROUND = (5, 8, 7, 6, 3, 0, 1, 2)
+"""The neighbours at 0°, 45°, ..., as indices in a walker's weights."""
+_TRIES = 1000
+
+
+@ew.kernel(allocates=False)
+def _choose(data: Any, walker: Any, weights: ew.Array, stream: Any) -> None:
+    """Turn until the heading leads to a cell that is accepted, with a chance in proportion to its weight."""
+    headings, neighbour_of, sd = data
+    heaviest = 0.0
+    for neighbour in neighbour_of:
+        heaviest = max(heaviest, weights[neighbour])
+    if heaviest <= 0:
+        return
+    lost = math.isnan(walker.heading)
+    heading = draw.below(stream, headings) if lost else math.floor(walker.heading * headings / 360 + 0.5) % headings
+    straight_on = walker.persistence > 0 and draw.uniform(stream) < walker.persistence
+    for attempt in range(_TRIES):
+        if attempt or not straight_on:
+            heading = (heading + math.floor(sd[walker.turn] * draw.normal(stream) + 0.5)) % headings
+        weight = weights[neighbour_of[heading]]
+        if weight == heaviest or (weight > 0 and draw.uniform(stream) * heaviest < weight):
+            walker.choice, walker.heading = neighbour_of[heading], heading * 360 / headings
+            return
+
+
+@ew.component
+class NormalTurning(Turning):
+    """For a walk: the heading changes by a rounded normal deviate, and the move is to the neighbour nearest to it.
+
+    A move that is refused is drawn again, from the refused heading. An animal with no heading starts with any.
+    """
+
+    headings: int = parameter(
+        kinds.Number(minimum=4, maximum=3600, whole=True, typical=(8, 12)), "Directions in a full circle.", default=8
+    )
+    neighbours: int = parameter(
+        kinds.Number(minimum=4, maximum=8, whole=True), "4, or 8 with the diagonals.", default=8
+    )
+    variance: ew.Formula = parameter(
+        kinds.Quantity(minimum=0, maximum=1e12, typical=(0, 10), unit="headings²"), "The variance of a turn.", default=1
+    )
+
+    choose = _choose
+    example = """
+        setup:
+          landscape: {use: lattice, columns: 6, rows: 4}
+          founders: {use: founders, count: 40}
+        processes:
+          dispersal: {use: correlated_walk, steps: 5, turning: {use: normal_turning, headings: 12, neighbours: 4}}
+    """
+
+    def declare(self, model: ew.Declaration) -> ew.Array:
+        super().declare(model)
+        if self.neighbours not in (4, 8):
+            raise model.refuse(f"a cell has 4 or 8 neighbours; found {self.neighbours}", "neighbours")
+        if self.headings % self.neighbours or not (self.headings // self.neighbours) % 2:
+            raise model.refuse(
+                f"for each neighbour to lie in the middle of its headings, give {self.neighbours} times an odd number",
+                "headings",
+            )
+        nearest = (
+            np.floor(np.arange(self.headings) * self.neighbours / self.headings + 0.5).astype(int) % self.neighbours
+        )
+        return np.asarray(np.take(_AROUND, nearest * (8 // self.neighbours)))
+
+    def data(self, now: ew.Context, walkers: ew.Rows) -> tuple[Any, ...]:
+        return self.headings, now.plan, np.sqrt(walkers[self.variance])

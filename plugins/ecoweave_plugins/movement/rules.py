@@ -1,0 +1,118 @@
+"""Rules that a walk applies animal by animal, compiled into the walk's own loop."""
+
+import functools
+from collections.abc import Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+
+import ecoweave as ew
+
+WALKER = np.dtype(
+    [
+        ("replicate", np.int64),  # Its position in the batch.
+        ("animal", np.int64),  # The index in whole columns, such as now.column("sex").
+        ("turn", np.int64),  # The index among the walkers, as in walkers[formula].
+        ("column", np.int64),
+        ("row", np.int64),
+        ("from_column", np.int64),  # Where it was before its last move.
+        ("from_row", np.int64),
+        ("heading", np.float64),
+        ("moves", np.int64),  # How many it has for this step.
+        ("moved", np.int64),  # How many it has made.
+        ("persistence", np.float64),  # Added to the chance of going straight on, for the next move only.
+        ("choice", np.int64),  # The next move as an index in `weights`; -1 until it is chosen.
+        ("outside", np.bool_),  # It has crossed an open edge, and moves no further.
+        ("trapped", np.bool_),  # It had no move to choose.
+        ("stopped", np.bool_),
+    ],
+    align=True,
+)
+STAY = 4
+"""`weights` has the 3 × 3 cells around the walker: 3 × (rows + 1) + (columns + 1), for offsets from −1 to 1."""
+
+STAGES = ("begin", "weigh", "arrive", "leave", "end")
+
+
+@ew.kernel(allocates=False)
+def nothing(data: Any, walker: Any, weights: Any, stream: Any) -> None:
+    pass
+
+
+class Compiled(ew.Process):
+    """A part of a walk. Its kernels take `(data, walker, weights, stream)`: see WALKER and STAY."""
+
+    def data(self, now: ew.Context, walkers: ew.Rows) -> tuple[Any, ...]:
+        """The arrays and numbers that its kernels need for this step."""
+        return ()
+
+
+class Turning(Compiled):
+    """How a walker chooses its next move."""
+
+    choose: ClassVar[ew.Kernel]
+    """Sets `walker.choice` and `walker.heading`, given the weights. Leaves the choice at -1 if there is no move."""
+
+    acts_on: ClassVar[str | None] = None
+
+    def declare(self, model: ew.Declaration) -> Any:
+        if not model.is_part:
+            raise model.refuse("this belongs in a walk, as its 'turning'")
+
+
+class MoveRule(Compiled):
+    """A rule that interleaves with moves. One that has `arrive` can also stand alone, as a walk of no moves.
+
+    A rule's own `where` limits the walkers that `weigh`, `arrive` and `leave` are called for. A walker's new
+    position is in the columns `column` and `row` by the time `arrive` is called.
+    """
+
+    begin: ClassVar[ew.Kernel] = nothing
+    """Before the first walker of a replicate. Only `walker.replicate` is set."""
+    weigh: ClassVar[ew.Kernel] = nothing
+    """Before each move: scale the weights, add to `walker.persistence`, or decide by setting `walker.choice`."""
+    arrive: ClassVar[ew.Kernel] = nothing
+    """Before the first move and after each, one to the outside too. Set `walker.stopped` to end its walk."""
+    leave: ClassVar[ew.Kernel] = nothing
+    """When a walker's walk is over."""
+    end: ClassVar[ew.Kernel] = nothing
+    """After the last walker of a replicate."""
+
+    def conclude(self, now: ew.Context, walkers: ew.Rows, data: tuple[Any, ...]) -> None:
+        """After the walk, in Python: store results, emit events or remove animals."""
+
+
+_first = _rest = nothing  # Replaced through `using`.
+
+
+@ew.kernel(allocates=False)
+def _for_walker(data: Any, walker: Any, weights: Any, stream: Any) -> None:
+    if len(data[0]) == 0 or data[0][walker.turn]:
+        _first(data[1], walker, weights, stream)
+    _rest(data[2], walker, weights, stream)
+
+
+@ew.kernel(allocates=False)
+def _for_replicate(data: Any, walker: Any, weights: Any, stream: Any) -> None:
+    _first(data[1], walker, weights, stream)
+    _rest(data[2], walker, weights, stream)
+
+
+@functools.cache
+def chained(rules: tuple[Any, ...], stage: str) -> ew.Kernel:
+    """One kernel that calls this stage of each class of rule in turn, on data from `nested`."""
+    if all(getattr(rule, stage) is nothing for rule in rules):
+        return nothing
+    link = _for_replicate if stage in ("begin", "end") else _for_walker
+    return link.using(_first=getattr(rules[0], stage), _rest=chained(rules[1:], stage))
+
+
+_ALL = np.zeros(0, bool)
+
+
+def nested(masks: Sequence[ew.Array | None], data: Sequence[tuple[Any, ...]]) -> tuple[Any, ...]:
+    """Each rule's walkers (None for all) and data, as (mask, data, the rest)."""
+    rest: tuple[Any, ...] = ()
+    for mask, own in zip(reversed(masks), reversed(data), strict=True):
+        rest = (_ALL if mask is None else mask, own, rest)
+    return rest

@@ -1,0 +1,254 @@
+"""Movement cell by cell, one animal after another."""
+
+import functools
+import math
+from collections.abc import Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+
+import ecoweave as ew
+from ecoweave import draw, kinds, parameter
+from ecoweave_plugins.movement.ground import Movement, is_barred, is_outside, passable_cells
+from ecoweave_plugins.movement.rules import STAGES, STAY, WALKER, MoveRule, Turning, chained, nested, nothing
+from ecoweave_plugins.space.grid import Grid, folded, require_grid
+from ecoweave_plugins.variables import HEADING, PASSABLE
+
+ORDERS = ("random", "random_by_cell", "oldest_first")
+_NO_HEADINGS = np.zeros(0)
+
+
+@ew.component
+class CorrelatedWalk(Movement):
+    """Each individual makes a number of moves to neighbouring cells, each in a direction that follows from the last.
+
+    One finishes before the next starts. `turning` chooses the moves, never across a closed edge or into an
+    impassable cell. The `rules` apply in order at every move: they can steer it, or end the walk.
+    """
+
+    steps: ew.Formula = parameter(
+        kinds.Quantity(minimum=0, maximum=10**6, whole=True, typical=(0, 6)),
+        "How many moves each makes; it may be random.",
+    )
+    turning: Turning = parameter(
+        kinds.Part(Turning), "How a move follows from the heading.", default={"use": "normal_turning"}
+    )
+    rules: dict[str, MoveRule] = parameter(kinds.MapOf(kinds.Part(MoveRule)), "Named rules, each an entry.", default={})
+    order: str = parameter(
+        kinds.Choice(*ORDERS),
+        "Who goes first. random_by_cell takes the occupied cells in random order.",
+        default="random",
+    )
+
+    maintains = (HEADING,)
+    events = ("move",)
+    example = """
+        setup:
+          landscape: {use: lattice, columns: 6, rows: 4, wrap: [y]}
+          founders: {use: founders, count: 40}
+        processes:
+          dispersal: {use: correlated_walk, steps: 5}
+    """
+
+    def declare(self, model: ew.Declaration) -> Grid:
+        grid: Grid = super().declare(model)
+        model.maintain(ew.Variable("path_length", "How far it has walked in all", unit=grid.unit, minimum=0, initial=0))
+        return grid
+
+    def step(self, now: ew.Context) -> None:
+        walkers = now.individuals
+        if len(walkers):
+            rules = [(rule, now.part(rule)) for rule in self.rules.values()]
+            walk(now, walkers, walkers[self.steps], self.order, self.turning, rules)
+
+    @ew.invariant
+    def moves_a_cell_at_a_time(self, before: ew.Context, after: ew.Context) -> Any:
+        """Nobody ends up further away than the length of its path, unless the grid wraps or a rule moves it."""
+        grid, earlier, later = before.plan, before.all(), after.all()
+        earlier = earlier.where(after.alive(earlier))
+        cells = np.hypot(later["column"] - earlier["column"], later["row"] - earlier["row"])
+        moved_by_rule = any("column" in after.part(rule).entry.access.changes for rule in self.rules.values())
+        walked = (later["path_length"] - earlier["path_length"]) / grid.cell_size
+        return bool(grid.wrap) or moved_by_rule or cells <= walked + 1e-6
+
+
+class StandingRule(MoveRule):
+    """A rule with `arrive`, which can therefore be an entry of its own: every selected animal arrives where it is."""
+
+    order: ClassVar[str] = "random"
+
+    def declare(self, model: ew.Declaration) -> Any:
+        if model.has(PASSABLE.name):
+            model.read(PASSABLE)
+        return require_grid(model)
+
+    def step(self, now: ew.Context) -> None:
+        animals = now.individuals
+        if len(animals):
+            walk(now, animals, np.zeros(len(animals), np.int64), self.order, None, [(self, now)])
+
+
+def walk(
+    now: ew.Context,
+    walkers: ew.Rows,
+    moves: ew.Array,
+    order: str,
+    turning: Turning | None,
+    rules: Sequence[tuple[MoveRule, ew.Context]],
+) -> None:
+    """Run the compiled loop with these parts. Without `turning`, `moves` must be 0."""
+    grid = now.fact(Grid)
+    data = [rule.data(context, walkers) for rule, context in rules]
+    masks = [walkers[context.where] if context.where and turning else None for _, context in rules]
+    trail = np.empty((int(moves.sum()) if now.wants("move") else 0, 3), np.int64)
+    cells = walkers.within("patch") if order == "random_by_cell" else walkers.index
+    kept = (now.column("heading"), now.column("path_length")) if turning else (_NO_HEADINGS, _NO_HEADINGS)
+    classes: tuple[Any, ...] = (type(turning) if turning else None, tuple(type(rule) for rule, _ in rules))
+    made = _loop(*classes)(
+        *(now.streams, walkers.starts, walkers.index, cells, order != "oldest_first", moves),
+        *(grid.extent, grid.cell_size, passable_cells(now), now.column("column"), now.column("row"), *kept),
+        *(turning.data(now.part(turning), walkers) if turning else (), nested(masks, data), trail),
+    )
+    now.touch()
+    if len(trail):
+        walkers.take(trail[:made, 0]).assuming({"column": trail[:made, 1], "row": trail[:made, 2]}).emit("move")
+    for (rule, context), own in zip(rules, data, strict=True):
+        rule.conclude(context, walkers, own)
+
+
+@functools.cache
+def _loop(turning: Any, rules: tuple[Any, ...]) -> ew.Kernel:
+    """The walk for these classes of parts."""
+    stages = {f"_{stage}": chained(rules, stage) for stage in STAGES}
+    return _walk.using(_choose=turning.choose if turning else nothing, **stages)
+
+
+_choose = _begin = _weigh = _arrive = _leave = _end = nothing  # Replaced through `using`.
+
+
+@ew.kernel
+def _walk(
+    streams: ew.Array,
+    starts: ew.Array,
+    animals: ew.Array,
+    cells: ew.Array,
+    shuffled: bool,
+    moves: ew.Array,
+    extent: Any,
+    cell_size: float,
+    passable: ew.Array,
+    column: ew.Array,
+    row: ew.Array,
+    heading: ew.Array,
+    path_length: ew.Array,
+    turning: Any,
+    rules: Any,
+    trail: ew.Array,
+) -> int:
+    """Each walker in turn: arrive, then (weigh, choose, move, arrive) until it stops. Returns the trail's length."""
+    record, weights = np.zeros(1, WALKER), np.empty(9)
+    walker = record[0]
+    turns = _turns(streams, starts, cells, shuffled)
+    made = 0
+    for replicate in range(len(starts) - 1):
+        if starts[replicate] == starts[replicate + 1]:
+            continue
+        stream = streams[replicate]
+        walker.replicate = replicate
+        _begin(rules, walker, weights, stream)
+        for place in range(starts[replicate], starts[replicate + 1]):
+            turn = turns[place]
+            animal = animals[turn]
+            if is_outside(extent, column[animal], row[animal]):
+                continue
+            walker.animal, walker.turn, walker.moves, walker.moved = animal, turn, moves[turn], 0
+            walker.column = walker.from_column = column[animal]
+            walker.row = walker.from_row = row[animal]
+            walker.heading = heading[animal] if len(heading) else np.nan
+            walker.stopped = walker.trapped = walker.outside = False
+            _arrive(rules, walker, weights, stream)
+            while walker.moved < walker.moves and not (walker.stopped or walker.outside):
+                _open_cells(extent, passable, walker, weights)
+                walker.choice, walker.persistence = -1, 0.0
+                _weigh(rules, walker, weights, stream)
+                if walker.choice < 0:
+                    _choose(turning, walker, weights, stream)
+                elif walker.choice != STAY:
+                    walker.heading = math.degrees(math.atan2(walker.choice // 3 - 1, walker.choice % 3 - 1)) % 360
+                if walker.choice < 0:
+                    walker.trapped = True
+                    break
+                path_length[animal] += cell_size * _take_move(extent, walker)
+                column[animal], row[animal], heading[animal] = walker.column, walker.row, walker.heading
+                if len(trail):
+                    trail[made, 0], trail[made, 1], trail[made, 2] = turn, walker.column, walker.row
+                    made += 1
+                _arrive(rules, walker, weights, stream)
+            _leave(rules, walker, weights, stream)
+        _end(rules, walker, weights, stream)
+    return made
+
+
+@ew.kernel(allocates=False)
+def _open_cells(extent: Any, passable: ew.Array, walker: Any, weights: ew.Array) -> None:
+    """Weigh each neighbour 1 if it can be entered, and 0 if not."""
+    columns, rows = extent[0], extent[1]
+    if 0 < walker.column < columns - 1 and 0 < walker.row < rows - 1:
+        corner = (walker.row - 1) * columns + walker.column - 1
+        for down in range(3):
+            for across in range(3):
+                weights[3 * down + across] = passable[corner + down * columns + across] if len(passable) else True
+        return
+    for index in range(9):
+        column = folded(walker.column + index % 3 - 1, columns, extent[2])
+        row = folded(walker.row + index // 3 - 1, rows, extent[3])
+        weights[index] = not is_barred(extent, passable, column, row)
+
+
+@ew.kernel(allocates=False)
+def _take_move(extent: Any, walker: Any) -> float:
+    """Make the chosen move, and return its length in cells."""
+    across, down = walker.choice % 3 - 1, walker.choice // 3 - 1
+    walker.from_column, walker.from_row = walker.column, walker.row
+    walker.column = folded(walker.column + across, extent[0], extent[2])
+    walker.row = folded(walker.row + down, extent[1], extent[3])
+    walker.outside = is_outside(extent, walker.column, walker.row)
+    walker.moved += 1
+    return math.sqrt(across * across + down * down)
+
+
+@ew.kernel
+def _turns(streams: ew.Array, starts: ew.Array, cells: ew.Array, shuffled: bool) -> ew.Array:
+    """The walkers in the order that they go: their cells in random order, and at random within each cell.
+
+    `cells` are numbers that rise from one replicate to the next; each walker may have its own.
+    """
+    turns = np.arange(len(cells))
+    if not shuffled:
+        return turns
+    lowest, highest = cells.min(), cells.max()
+    last_in_cell = np.full(highest - lowest + 1, -1, np.int32)
+    before_in_cell, occupied = np.empty(len(cells), np.int64), np.empty(len(cells), np.int64)
+    for replicate in range(len(starts) - 1):
+        first, stop, count = starts[replicate], starts[replicate + 1], 0
+        for turn in range(first, stop):
+            cell = cells[turn] - lowest
+            if last_in_cell[cell] < 0:
+                occupied[count] = cell
+                count += 1
+            before_in_cell[turn], last_in_cell[cell] = last_in_cell[cell], turn
+        _shuffle(streams[replicate], occupied, 0, count)
+        for index in range(count):
+            turn, cell_start = last_in_cell[occupied[index]], first
+            while turn >= 0:
+                turns[first], turn = turn, before_in_cell[turn]
+                first += 1
+            _shuffle(streams[replicate], turns, cell_start, first)
+    return turns
+
+
+@ew.kernel(allocates=False)
+def _shuffle(stream: Any, values: ew.Array, first: int, stop: int) -> None:
+    for index in range(stop - 1, first, -1):
+        other = first + draw.below(stream, index - first + 1)
+        values[index], values[other] = values[other], values[index]

@@ -1,0 +1,116 @@
+"""Counts and statistics of individuals."""
+
+from typing import Any
+
+import numpy as np
+
+import ecoweave as ew
+from ecoweave import kinds, parameter
+from ecoweave_plugins.observers.grouping import Bins, Grouping
+
+
+@ew.component
+class Count(Grouping, ew.Observer):
+    """The number of individuals; with `event`, the number of times that it has happened since the last record."""
+
+    example = """
+        setup:
+          founders: {use: founders, count: 40}
+        processes:
+          death: {use: age_specific_survival, survival: 0.7}
+        observe:
+          deaths: {use: count, event: death, by: sex}
+          abundance: {use: count, by: sex}
+    """
+
+    def declare(self, model: ew.Declaration) -> Bins:
+        bins = self.declare_bins(model)
+        description = model.name.replace("_", " ").capitalize()
+        model.output(ew.Series(description=description, unit="individuals", dtype=int, axes=bins.axes))
+        return bins
+
+    def observe(self, now: ew.Context) -> ew.Array:
+        if not self.by:
+            return now.individuals.count()
+        bins: Bins = now.plan
+        return bins.total(bins.of(now.individuals)[1], None, len(now.replicates))
+
+    def tally(self, now: ew.Context, totals: ew.Array) -> None:
+        np.add.at(totals.reshape(-1), now.plan.of(now.individuals)[1], 1)
+
+    @ew.invariant
+    def counts_nobody_twice(self, now: ew.Context, observed: ew.Array) -> Any:
+        """The counts add up to no more than the number of individuals."""
+        return observed.reshape(len(observed), -1).sum(axis=1) <= now.all().count()
+
+
+@ew.component
+class Mean(Grouping, ew.Observer):
+    """The mean of a formula over individuals; undefined where there are none."""
+
+    of: ew.Formula = parameter(kinds.Quantity(), "What to average.")
+
+    example = """
+        setup:
+          founders: {use: founders, count: 40, age: "random_integer(1, 9)"}
+        observe:
+          mean_age: {use: mean, of: age, by: sex}
+    """
+
+    def declare(self, model: ew.Declaration) -> Bins:
+        bins = self.declare_bins(model)
+        unit = self.of.variable.unit if self.of.variable else "1"
+        model.output(ew.Series(description=f"Mean {self.of}", unit=unit, axes=bins.axes))
+        return bins
+
+    def observe(self, now: ew.Context) -> ew.Array:
+        animals = now.individuals
+        if not self.by:
+            return np.asarray(animals.total(animals[self.of]) / animals.count())
+        animals, bins = now.plan.of(animals)
+        replicates = len(now.replicates)
+        return np.asarray(now.plan.total(bins, animals[self.of], replicates) / now.plan.total(bins, None, replicates))
+
+
+@ew.component
+class Slope(ew.Observer):
+    """The least-squares slope of one formula on another across individuals; undefined if the second does not vary."""
+
+    of: ew.Formula = parameter(kinds.Quantity(), "The response, such as a trait.")
+    on: ew.Formula = parameter(kinds.Quantity(), "The predictor, such as x.")
+
+    example = """
+        setup:
+          landscape: {use: lattice, columns: 5, rows: 2}
+          founders: {use: founders, count: 40}
+          size: {use: quantitative_trait, loci: 5, allele_sd: 0.1}
+        observe:
+          cline: {use: slope, of: size, on: x}
+    """
+
+    def declare(self, model: ew.Declaration) -> None:
+        above, below = (each.variable.unit if each.variable else "1" for each in (self.of, self.on))
+        model.output(
+            ew.Series(
+                description=f"Slope of {self.of} on {self.on}", unit=above if below == "1" else f"{above}/{below}"
+            )
+        )
+
+    def observe(self, now: ew.Context) -> ew.Array:
+        animals = now.individuals
+        return np.asarray(_slopes(animals.starts, animals[self.on], animals[self.of]))
+
+
+@ew.kernel
+def _slopes(starts: ew.Array, x: ew.Array, y: ew.Array) -> ew.Array:
+    """Sums are taken about the first individual, so that large coordinates lose nothing to rounding."""
+    slopes = np.full(len(starts) - 1, np.nan)
+    for replicate in range(len(slopes)):
+        first, stop = starts[replicate], starts[replicate + 1]
+        sum_x = sum_y = sum_xx = sum_xy = 0.0
+        for animal in range(first, stop):
+            dx, dy = x[animal] - x[first], y[animal] - y[first]
+            sum_x, sum_y, sum_xx, sum_xy = sum_x + dx, sum_y + dy, sum_xx + dx * dx, sum_xy + dx * dy
+        if sum_xx > 0:
+            slopes[replicate] = (sum_xy - sum_x * sum_y / (stop - first)) / (sum_xx - sum_x * sum_x / (stop - first))
+    return slopes

@@ -1,0 +1,53 @@
+"""Splitting an observation by categorical variables."""
+
+import math
+
+import attrs
+import numpy as np
+
+import ecoweave as ew
+from ecoweave import kinds, parameter
+
+
+@attrs.frozen
+class Bins:
+    """One bin for each replicate and combination of categories."""
+
+    names: tuple[str, ...]
+    sizes: tuple[int, ...]
+    axes: tuple[ew.Axis, ...]
+
+    def of(self, animals: ew.Rows) -> tuple[ew.Rows, ew.Array]:
+        """The individuals that have a value of every variable, and the bin of each."""
+        bins, known = animals.replicate, np.ones(len(animals), bool)
+        for name, size in zip(self.names, self.sizes, strict=True):
+            codes = animals[name]
+            bins = bins * size + codes
+            known &= codes >= 0
+        return (animals, bins) if known.all() else (animals.where(known), bins[known])
+
+    def total(self, bins: ew.Array, weights: ew.Array | None, replicates: int) -> ew.Array:
+        totals = np.bincount(bins, weights, minlength=replicates * math.prod(self.sizes))
+        return totals.reshape(replicates, *(len(axis.values) for axis in self.axes))
+
+
+@attrs.frozen(kw_only=True, slots=False, eq=False)
+class Grouping:
+    """The parameter `by`, for observers to inherit."""
+
+    by: tuple[str, ...] = parameter(
+        kinds.ListOf(kinds.VariableName()),
+        "Variables with labels, flags or places: an axis each. `none` is left out.",
+        default=[],
+    )
+
+    def declare_bins(self, model: ew.Declaration) -> Bins:
+        categories = [model.categories(name) for name in self.by]
+        for name, axes in zip(self.by, categories, strict=True):
+            if not axes or self.by.count(name) > 1 or not model.contains(model.read(name).per, ew.INDIVIDUAL):
+                raise model.refuse(
+                    f"cannot split individuals by '{name}': give each variable once, with labels or true and false",
+                    "by",
+                )
+        sizes = tuple(math.prod(len(axis.values) for axis in axes) for axes in categories)
+        return Bins(self.by, sizes, tuple(axis for axes in categories for axis in axes))

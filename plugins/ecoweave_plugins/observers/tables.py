@@ -1,0 +1,54 @@
+"""Tables of individuals, places and events."""
+
+import itertools
+
+import ecoweave as ew
+from ecoweave import kinds, parameter
+
+
+@ew.component
+class Table(ew.Observer):
+    """A row for each individual, patch or place; with `event`, a row each time that it happens.
+
+    A variable that is an array, such as a trait's alleles, gets a column for each of its items.
+    """
+
+    per: str = parameter(kinds.LevelName(), "What has a row.", default="individual")
+    variables: tuple[str, ...] = parameter(
+        kinds.ListOf(kinds.VariableName()), "Columns that are variables.", default=[]
+    )
+    columns: dict[str, ew.Formula] = parameter(
+        kinds.MapOf(kinds.Expression(per="per")), "Columns that are formulas.", default={}
+    )
+
+    example = """
+        setup:
+          landscape: {use: lattice, columns: 5, rows: 2}
+          founders: {use: founders, count: 40}
+        observe:
+          patches: {use: table, per: patch, variables: [x, y], columns: {size: count(), mean_age: mean(age)}}
+    """
+
+    def declare(self, model: ew.Declaration) -> list[tuple[ew.Formula, list[str]]]:
+        model.acts_on = self.per
+        named = [(name, model.convert(name, kinds.Expression(per=self.per))) for name in self.variables]
+        plan, columns = [], {}
+        for name, formula in [*named, *self.columns.items()]:
+            axes = formula.variable.axes if formula.variable else ()
+            names = ["_".join((name, *labels)) for labels in itertools.product(*(axis.labels for axis in axes))]
+            for each in names:
+                if model.convert(name, kinds.Name()) and each in columns:
+                    raise model.refuse(f"there are two columns called '{each}'")
+                columns[each] = ew.Column.of(formula)
+            plan.append((formula, names))
+        if not 0 < len(columns) <= 2000:
+            raise model.refuse(f"give 'variables' or 'columns', for 1 to 2,000 columns in all; found {len(columns)}")
+        model.output(ew.Table(description=f"A row for each {self.per}", columns=columns))
+        return plan
+
+    def observe(self, now: ew.Context) -> ew.Records:
+        rows = now.rows(self.per)
+        columns: dict[str, ew.Array] = {}
+        for formula, names in now.plan:
+            columns.update(zip(names, rows[formula].reshape(len(rows), len(names)).T, strict=True))
+        return ew.Records(rows, columns)

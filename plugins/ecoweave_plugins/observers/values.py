@@ -1,0 +1,94 @@
+"""Observers of formulas."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+
+import ecoweave as ew
+from ecoweave import kinds, parameter
+
+
+@ew.component
+class Value(ew.Observer):
+    """The value of a formula, for the replicate or for each place of a fixed level.
+
+    An entry under `observe` that is nothing but a formula is short for this. Several formulas get an axis.
+    """
+
+    of: tuple[ew.Formula, ...] = parameter(kinds.ListOf(kinds.Expression()), "A formula, or a list of them.")
+    axis: str | None = parameter(kinds.Name(), "The name of the axis along a list.", default=None)
+
+    acts_on: ClassVar[str | None] = None
+    example = """
+        setup:
+          founders: {use: founders, count: 40}
+        observe:
+          mean_age: {use: value, of: mean(age), unit: year}
+    """
+
+    def declare(self, model: ew.Declaration) -> tuple[str, tuple[int, ...]]:
+        if not self.of or len({formula.text for formula in self.of}) < len(self.of):
+            raise model.refuse("give one or more different formulas", "of")
+        levels = {formula.per for formula in self.of} - {ew.REPLICATE} or {ew.REPLICATE}
+        level = levels.pop()
+        if levels or level == ew.INDIVIDUAL or (level != ew.REPLICATE and model.level(level).keys):
+            raise model.refuse(
+                f"this has a value for each {level}; summarise it, as in mean({self.of[0]}), or record it with a table",
+                "of",
+            )
+        variables = [formula.variable or ew.Variable("", formula.text) for formula in self.of]
+        first, several = variables[0], len(self.of) > 1 or self.axis is not None
+        if several and any(each.axes or each.labels for each in variables):
+            raise model.refuse("a list can hold only plain numbers", "of")
+        axes = () if level == ew.REPLICATE else model.level(level).axes
+        axes += (
+            (ew.Axis(self.axis or f"{model.name}_item", [each.text for each in self.of]),) if several else first.axes
+        )
+        labels = self.of[0].labels
+        series = ew.Series(
+            description=", ".join(each.text for each in self.of) if several else first.help or first.name,
+            unit=first.unit if len({each.unit for each in variables}) == 1 else "mixed",
+            dtype=self.of[0].dtype if len({each.dtype for each in self.of}) == 1 else float,
+            axes=axes,
+            labels=labels,
+        )
+        model.output(series)
+        return level, series.shape
+
+    def observe(self, now: ew.Context) -> ew.Array:
+        level, shape = now.plan
+        rows = now.rows(level)
+        values = rows[self.of[0]] if len(self.of) == 1 else np.stack([rows[each] for each in self.of], axis=-1)
+        return values.reshape(-1, *shape)
+
+
+@ew.component
+class FirstTime(ew.Observer):
+    """The first step at which a condition holds, from step 1 on; undefined if it never does."""
+
+    when: ew.Formula = parameter(
+        kinds.Condition(per=ew.REPLICATE), "By default, that no individuals are left.", default="count() == 0"
+    )
+
+    acts_on: ClassVar[str | None] = None
+    default_settings: ClassVar[dict[str, Any]] = {"at": "end", "summarise": "min"}
+    example = """
+        setup:
+          founders: {use: founders, count: 40}
+        processes:
+          death: {use: age_specific_survival, survival: 0.2}
+        observe:
+          extinction_time: {use: first_time}
+    """
+
+    def declare(self, model: ew.Declaration) -> None:
+        model.output(
+            ew.Series(
+                description=f"The step at which {self.when}",
+                unit=model.clock.step_name,
+                attributes={"kind": "first_time"},
+            )
+        )
+
+    def observe(self, now: ew.Context) -> ew.Array:
+        return np.where(now.replicates[self.when], float(now.step), np.nan)

@@ -1,0 +1,118 @@
+"""The geometry that lattices and maps have in common, and the variables that come with it."""
+
+from typing import Any
+
+import attrs
+import numpy as np
+
+import ecoweave as ew
+from ecoweave_plugins.variables import COLUMN, ROW
+
+ENDLESS, WRAPPED, CLOSED, OPEN = range(4)
+"""How an axis ends. Nothing crosses a closed edge; an animal that crosses an open one stops just outside."""
+
+LARGEST_GRID = 25_000_000
+
+
+@attrs.frozen(kw_only=True)
+class Grid:
+    """Square cells, numbered row by row. Later entries get it with `model.fact(Grid)`."""
+
+    columns: int | None
+    rows: int | None
+    cell_size: float
+    unit: str
+    wrap: tuple[str, ...] = ()
+    open_edges: bool = False
+    origin: tuple[float, float] = (0.0, 0.0)
+    """The x and y of the centre of column 0, row 0."""
+    north_first: bool = False
+    """Whether y falls as rows rise, as it does in a map file."""
+    crs: str = ""
+
+    @property
+    def is_bounded(self) -> bool:
+        return self.columns is not None and self.rows is not None
+
+    @property
+    def extent(self) -> tuple[int, int, int, int]:
+        """For kernels: the number of columns and rows (0 if endless), and how each of those axes ends."""
+        edge = OPEN if self.open_edges else CLOSED
+        x, y = (
+            ENDLESS if size is None else WRAPPED if axis in self.wrap else edge
+            for axis, size in zip("xy", (self.columns, self.rows), strict=True)
+        )
+        return self.columns or 0, self.rows or 0, x, y
+
+    def x(self, column: ew.Array) -> ew.Array:
+        return self.origin[0] + self.cell_size * column
+
+    def y(self, row: ew.Array) -> ew.Array:
+        return self.origin[1] + (-self.cell_size if self.north_first else self.cell_size) * row
+
+    def outside(self, column: ew.Array, row: ew.Array) -> ew.Array:
+        beyond = np.zeros(len(column), bool)
+        for index, size in ((column, self.columns), (row, self.rows)):
+            if size is not None:
+                beyond |= (index < 0) | (index >= size)
+        return beyond
+
+
+def declare_grid(model: ew.Declaration, grid: Grid) -> None:
+    """Give individuals a position, and make the levels `patch` (occupied cells) and, if bounded, `cell`."""
+    model.share(grid)
+    model.create(COLUMN)
+    model.create(ROW)
+    about = "The {} coordinate of the centre of its cell"
+    model.derive(ew.Variable("x", about.format("x"), unit=grid.unit), lambda rows: grid.x(rows["column"]), ["column"])
+    model.derive(ew.Variable("y", about.format("y"), unit=grid.unit), lambda rows: grid.y(rows["row"]), ["row"])
+    model.add_level(ew.Level("patch", "A cell that has individuals in it", keys=("column", "row")))
+    if grid.open_edges:
+        outside = ew.Variable("outside", "Whether it has crossed an open edge", dtype=bool)
+        model.derive(outside, lambda rows: grid.outside(rows["column"], rows["row"]), ["column", "row"])
+        model.afterwards(_require_edge_loss)
+    if grid.columns is None or grid.rows is None:
+        return
+    if grid.columns * grid.rows > LARGEST_GRID:
+        raise model.refuse(f"a grid may have at most {LARGEST_GRID:,} cells; this has {grid.columns * grid.rows:,}")
+    about_axis: dict[str, Any] = {"cell_size": grid.cell_size} | ({"crs": grid.crs} if grid.crs else {})
+    axes = (
+        ew.Axis("y", grid.y(np.arange(grid.rows)), grid.unit, about_axis | {"axis": "Y"}),
+        ew.Axis("x", grid.x(np.arange(grid.columns)), grid.unit, about_axis | {"axis": "X"}),
+    )
+    model.add_level(ew.Level("cell", "The cell's number, row by row", axes=axes))
+
+    def cell(rows: ew.Rows) -> ew.Array:
+        column, row = rows["column"], rows["row"]
+        number = row * grid.columns + column
+        return np.where(grid.outside(column, row), ew.NONE, number) if grid.open_edges else number
+
+    model.derive(ew.Variable("in_cell", "The cell it is in", links_to="cell"), cell, ["column", "row"])
+
+
+def require_grid(model: ew.Declaration, bounded: bool = False) -> Grid:
+    """The model's grid, for a component that needs one."""
+    model.read(COLUMN)
+    model.read(ROW)
+    grid = model.fact(Grid)
+    if grid is None or (bounded and not grid.is_bounded):
+        raise model.refuse(f"this needs a {'bounded ' * bounded}lattice or a map earlier in the spec")
+    return grid
+
+
+def _require_edge_loss(entries: tuple[ew.Entry, ...]) -> str | None:
+    if any(entry.component.name == "edge_loss" for entry in entries):
+        return None
+    return "with open edges, add an entry {use: edge_loss} after movement, or those who leave would live on outside"
+
+
+@ew.kernel(allocates=False)
+def folded(index: int, size: int, end: int) -> int:
+    """A column or row brought back into a wrapped axis."""
+    return index % size if end == WRAPPED and not 0 <= index < size else index
+
+
+@ew.kernel(allocates=False)
+def beyond(index: int, size: int, end: int) -> bool:
+    """Whether a column or row lies past a closed or an open edge."""
+    return end >= CLOSED and not 0 <= index < size

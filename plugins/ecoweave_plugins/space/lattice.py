@@ -1,0 +1,72 @@
+"""A plain lattice, and what becomes of animals that leave it."""
+
+from typing import Any
+
+import ecoweave as ew
+from ecoweave import kinds, parameter
+from ecoweave_plugins.space.grid import Grid, declare_grid, require_grid
+
+_SIDE = kinds.Number(minimum=1, maximum=10**6, whole=True, typical=(1, 6))
+
+
+@ew.component
+class Lattice(ew.Process):
+    """A grid of square cells, which may be endless, bounded or wrapped along each axis.
+
+    Column i is centred on x = i × cell_size, and row j on y = j × cell_size.
+    """
+
+    columns: int | None = parameter(_SIDE, "Cells along x. Without it, x has no bounds.", default=None)
+    rows: int | None = parameter(_SIDE, "Cells along y. Without it, y has no bounds.", default=None)
+    cell_size: float = parameter(kinds.Number(above=0, unit="length"), "The side of a cell.", default=1)
+    unit: str = parameter(kinds.Text(), "The unit of length.", default="1")
+    wrap: tuple[str, ...] = parameter(kinds.ListOf(kinds.Choice("x", "y")), "Axes whose two ends join.", default=[])
+    edges: str = parameter(
+        kinds.Choice("closed", "open"),
+        "Whether animals can leave across an edge that is not wrapped.",
+        default="closed",
+    )
+
+    example = """
+        setup:
+          landscape: {use: lattice, columns: 8, rows: 5, cell_size: 50, unit: m, wrap: [y]}
+          founders: {use: founders, count: 40}
+    """
+
+    def declare(self, model: ew.Declaration) -> None:
+        for axis, size, key in (("x", self.columns, "columns"), ("y", self.rows, "rows")):
+            if axis in self.wrap and size is None:
+                raise model.refuse(f"to wrap {axis}, give the number of '{key}'", "wrap")
+        sides: dict[str, Any] = {"columns": self.columns, "rows": self.rows, "wrap": self.wrap}
+        declare_grid(model, Grid(**sides, cell_size=self.cell_size, unit=self.unit, open_edges=self.edges == "open"))
+
+
+@ew.component
+class EdgeLoss(ew.Process):
+    """Removes the individuals that have crossed an open edge of the grid."""
+
+    removes = True
+    events = ("loss",)
+    example = """
+        setup:
+          landscape: {use: lattice, columns: 4, rows: 4, edges: open}
+          founders: {use: founders, count: 40}
+        processes:
+          dispersal: {use: exponential_dispersal_kernel, mean_distance: 2}
+          losses: {use: edge_loss}
+    """
+
+    def declare(self, model: ew.Declaration) -> None:
+        if not require_grid(model).open_edges:
+            raise model.refuse("nothing can leave this grid; give it 'edges: open'")
+        model.read("outside")
+
+    def step(self, now: ew.Context) -> None:
+        animals = now.individuals
+        animals.where(animals["outside"]).remove("loss")
+
+    @ew.invariant
+    def removes_those_outside(self, before: ew.Context, after: ew.Context) -> Any:
+        """Exactly those outside are removed."""
+        animals = before.individuals
+        return (after.all().count() == before.all().count() - animals.total(animals["outside"])) | before.is_random

@@ -1,0 +1,72 @@
+"""Choosing the cells that new or moved individuals are put in."""
+
+import attrs
+import numpy as np
+
+import ecoweave as ew
+from ecoweave import kinds, parameter
+from ecoweave_plugins.space.grid import Grid
+from ecoweave_plugins.variables import COLUMN, PASSABLE, ROW
+
+_SPAN = kinds.ListOf(kinds.Number(minimum=-(10**9), maximum=10**9, whole=True, typical=(0, 1)))
+
+
+@attrs.frozen(kw_only=True, slots=False, eq=False)
+class Placing:
+    """The parameters that say where, for components to inherit. Individuals are spread evenly over the cells."""
+
+    columns: tuple[int, ...] | None = parameter(
+        _SPAN, "The first and last column, or one. By default all; on an endless axis, 0.", default=None
+    )
+    rows: tuple[int, ...] | None = parameter(_SPAN, "The first and last row, likewise.", default=None)
+    cells: ew.Formula | None = parameter(
+        kinds.Condition(per="cell"), "Only cells where this holds on the maps.", default=None
+    )
+
+    def declare_placing(self, model: ew.Declaration) -> tuple[range, range] | None:
+        """The columns and rows, to hand to `positions`; None if the model has no grid."""
+        grid = model.fact(Grid)
+        if grid is None:
+            if self.columns or self.rows:
+                raise model.refuse("'columns' and 'rows' need a lattice or a map earlier in the spec")
+            return None
+        model.change(COLUMN)
+        model.change(ROW)
+        if model.has(PASSABLE.name):
+            model.read(PASSABLE)
+        if self.cells and not model.is_shared(self.cells):
+            raise model.refuse("this can use only maps, parameters and time", "cells")
+        return _span(model, "columns", self.columns, grid.columns), _span(model, "rows", self.rows, grid.rows)
+
+    def positions(self, now: ew.Context, spans: tuple[range, range] | None, placed: ew.Rows) -> dict[str, ew.Array]:
+        """A column and a row for each of these rows: as many in every cell as will go, and the rest at random."""
+        if spans is None or not len(placed):
+            return {}
+        columns, rows = spans
+        count, allowed = len(columns) * len(rows), None
+        if self.cells or now.has(PASSABLE.name):
+            cells = now.map("cell")
+            fit = (cells[self.cells] if self.cells else True) & (
+                cells[PASSABLE.name] if now.has(PASSABLE.name) else True
+            )
+            block = np.reshape(fit, (-1, now.fact(Grid).columns or 0))[
+                rows.start : rows.stop, columns.start : columns.stop
+            ]
+            allowed = np.flatnonzero(block)
+            count = len(allowed)
+            placed.require(count > 0, "there must be a passable cell to put individuals in")
+        turn = np.arange(len(placed)) - placed.starts[placed.replicate]
+        in_full_round = turn < (placed.count() // count * count)[placed.replicate]
+        chosen = np.where(in_full_round, turn % count, placed.random.integers(0, count - 1))
+        row, column = np.divmod(chosen if allowed is None else allowed[chosen], len(columns))
+        return {"column": columns.start + column, "row": rows.start + row}
+
+
+def _span(model: ew.Declaration, key: str, given: tuple[int, ...] | None, size: int | None) -> range:
+    if given is None:
+        return range(size or 1)
+    if len(given) not in (1, 2) or given[0] > given[-1]:
+        raise model.refuse("give the first and the last, in that order, or just one", key)
+    if size is not None and not 0 <= given[0] <= given[-1] < size:
+        raise model.refuse(f"the grid has {key} 0 to {size - 1}", key)
+    return range(given[0], given[-1] + 1)
