@@ -16,18 +16,18 @@ log = logging.getLogger("ecoweave.compiling")
 class Kernel:
     """A function that numba compiles when it is first called, from Python or from another kernel."""
 
-    def __init__(self, function: Callable[..., Any], allocates: bool, callees: dict[str, "Kernel"]) -> None:
+    def __init__(self, function: Callable[..., Any], allocates: bool, callees: dict[str, "Kernel | int"]) -> None:
         self._function = function
         self._allocates = allocates
         self._callees = callees
-        self._variants: dict[tuple[tuple[str, Kernel], ...], Kernel] = {}
+        self._variants: dict[tuple[tuple[str, Kernel | int], ...], Kernel] = {}
         self.__doc__ = function.__doc__
 
     def __call__(self, *arguments: Any) -> Any:
         return self._dispatcher(*arguments)
 
-    def using(self, **callees: "Kernel") -> "Kernel":
-        """This kernel with other kernels in the place of the global names that it calls.
+    def using(self, **callees: "Kernel | int") -> "Kernel":
+        """This kernel with other kernels, or other whole numbers, in the place of global names that it uses.
 
         Each combination is compiled as one loop and cached on its own.
         """

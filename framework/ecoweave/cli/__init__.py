@@ -19,7 +19,7 @@ app = typer.Typer(
 )
 for module in sorted((found.name for found in pkgutil.iter_modules(__path__)), key=lambda name: name != "running"):
     for command in getattr(importlib.import_module(f"{__name__}.{module}"), "COMMANDS", ()):
-        app.command()(command)
+        app.command(context_settings=getattr(command, "context_settings", None))(command)
 
 
 def _print_version(asked: bool) -> None:

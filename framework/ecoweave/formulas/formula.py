@@ -100,6 +100,11 @@ class Formula:
         return self._term.variable if self._term.bare else None
 
     @property
+    def names(self) -> tuple[str, ...]:
+        """The variables that it names itself, outside of aggregates."""
+        return self._names
+
+    @property
     def labels(self) -> tuple[str, ...]:
         """The labels that its values are codes for, if it is categorical."""
         return self._term.variable.labels if self._term.kind == "label" and self._term.variable else ()

@@ -87,6 +87,8 @@ def lookup(items: Sequence[Term], index: Term, hold_last: bool = False) -> Term:
     where = index.function
     if all(item.is_constant for item in items):
         table = np.array([choice.constant for choice in choices])
+        if hold_last and index.variable and index.variable.dtype is int and index.variable.bounds[0] >= 0:
+            return Term(lambda values: table[:-1].take(where(values), mode="clip"), outcomes=_outcomes(items))
         return Term(lambda values: table.take(position(where(values))), gap.kind, variable=gap.variable)
 
     def pick(values: Values) -> Any:

@@ -118,7 +118,7 @@ class Settings:
 
     def _convert(self, parameter: Parameter, node: Node | None) -> bool:
         """Read a given value, or else the default."""
-        if node is None and parameter.default is None:
+        if parameter.default is None and (node is None or self._is_none(node)):
             return True
         here = self.node
         node = node or Node.of(parameter.default, here.origin, here.line, f"{here.path}.{parameter.name}")
@@ -130,6 +130,11 @@ class Settings:
         except Noted:
             return False
         return True
+
+    def _is_none(self, node: Node) -> bool:
+        """An optional parameter is left out if it names a spec's parameter that is `none`, as a map may be."""
+        names_parameter = isinstance(node.value, str) and node.value in self.scope.parameters
+        return names_parameter and self.follow(node).value in ("none", None)
 
     def _declare(self, component: Component, quietly: bool) -> Entry:
         model = Declaration(self.name, self, component.acts_on)

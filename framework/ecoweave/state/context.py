@@ -103,7 +103,9 @@ class Context:
         if variable is None or name not in self._access.reads:
             raise ComponentError(f"it reads '{name}' without declaring it; add it to `reads`")
         if name in self._state.catalogue.derivations:
-            return (self.map(variable.per) if variable.shared else self.all(variable.per))[name]
+            if name not in self._state.cache:
+                (self.map(variable.per) if variable.shared else self.all(variable.per)).peek(name)
+            return cast(Array, self._state.cache[name])
         column = self._state.column(name)
         return column.copy() if name in self._state.sparse else column
 

@@ -9,6 +9,7 @@ from ecoweave.kernels import kernel
 from ecoweave.state.variables import REPLICATE, Array, Variable
 
 _POSITION = Variable(REPLICATE, dtype=int)
+_NUMBERED = (REPLICATE, "id")
 
 
 class Individuals:
@@ -34,8 +35,12 @@ class Individuals:
 
     def keep(self, kept: Array) -> None:
         """Drop all but these rows, which are in order."""
+        together = len(kept) > 0 and kept[-1] - kept[0] == len(kept) - 1
         for words in self._words.values():
-            _close_gaps(words, kept)
+            if together:
+                words.reshape(-1)[: len(kept) * words.shape[1]] = words[kept[0] : kept[-1] + 1].reshape(-1)
+            else:
+                _close_gaps(words, kept)
         self._settle(np.searchsorted(kept, self.starts))
         if self._capacity > 8 * self.size + 4096:
             self._reserve(self.size)
@@ -48,7 +53,7 @@ class Individuals:
             self._reserve(self.size + len(replicate))
         starts = self.starts + earlier
         for name, words in self._words.items():
-            _open_gaps(words, self.starts, starts, self._blanks[name])
+            _open_gaps(words, self.starts, starts, self._blanks[name], name not in values and name not in _NUMBERED)
         rows: Array = _number(self.starts, starts, self.next_id, self._buffers["id"], self._buffers[REPLICATE])
         self._settle(starts)
         together = rows[-1] - rows[0] == len(rows) - 1
@@ -96,22 +101,27 @@ def _close_gaps(words: Array, kept: Array) -> None:
 
 
 @kernel
-def _open_gaps(words: Array, old_starts: Array, new_starts: Array, blank: Array) -> None:
+def _open_gaps(words: Array, old_starts: Array, new_starts: Array, blank: Array, fill: bool) -> None:
     flat, width = words.reshape(-1), words.shape[1]
+    uniform = True
+    for word in blank:
+        uniform &= word == blank[0]
     for replicate in range(len(old_starts) - 2, -1, -1):
         source, target = old_starts[replicate] * width, new_starts[replicate] * width
         length = old_starts[replicate + 1] * width - source
         if target != source:
             for word in range(length - 1, -1, -1):
                 flat[np.uint64(target + word)] = flat[np.uint64(source + word)]
-        if width == 1:
+        if not fill:
+            continue
+        first, stop = target + length, new_starts[replicate + 1] * width
+        if uniform:
             value = blank[0]
-            for word in range(target + length, new_starts[replicate + 1]):
+            for word in range(first, stop):
                 flat[np.uint64(word)] = value
         else:
-            for start in range(target + length, new_starts[replicate + 1] * width, width):
-                for word in range(width):
-                    flat[np.uint64(start + word)] = blank[np.uint64(word)]
+            for word in range(first, stop):
+                flat[word] = blank[word % width]
 
 
 @kernel
@@ -122,9 +132,11 @@ def _number(old_starts: Array, new_starts: Array, next_id: Array, ids: Array, po
         first = new_starts[replicate] + old_starts[replicate + 1] - old_starts[replicate]
         count, first_id = new_starts[replicate + 1] - first, next_id[replicate]
         for offset in range(count):
-            ids[first + offset] = first_id + offset
-            positions[first + offset] = replicate
-            rows[added + offset] = first + offset
+            ids[np.uint64(first + offset)] = first_id + offset
+        for offset in range(count):
+            positions[np.uint64(first + offset)] = replicate
+        for offset in range(count):
+            rows[np.uint64(added + offset)] = first + offset
         added += count
         next_id[replicate] += count
     return rows
@@ -133,22 +145,28 @@ def _number(old_starts: Array, new_starts: Array, next_id: Array, ids: Array, po
 @kernel
 def _find(ids: Array, starts: Array, replicate: Array, wanted: Array) -> Array:
     rows = np.empty(len(wanted), np.int64)
-    current, first, last, first_id, last_id = -1, 0, 0, 0, 0
-    for index in range(len(wanted)):
-        if replicate[index] != current:
-            current = replicate[index]
-            first, last = starts[current], starts[current + 1] - 1
-            first_id, last_id = (ids[first], ids[last]) if first <= last else (0, -1)
-        target, row = wanted[index], -1
-        if first_id <= target <= last_id:
-            # Ids rise by at least one a row, which pins the row down at once where few have died.
-            low, high = max(first, last - (last_id - target)), min(last, first + (target - first_id))
-            while low < high:
-                middle = (low + high) >> 1
-                if ids[middle] < target:
-                    low = middle + 1
-                else:
-                    high = middle
-            row = low if last - first == last_id - first_id or ids[low] == target else -1
-        rows[index] = row
+    begin = 0
+    while begin < len(wanted):
+        current, end = replicate[begin], begin + 1
+        while end < len(wanted) and replicate[np.uint64(end)] == current:
+            end += 1
+        first, last = starts[current], starts[current + 1] - 1
+        first_id, last_id = (ids[first], ids[last]) if first <= last else (0, -1)
+        if last - first == last_id - first_id:  # Nobody in between has died.
+            for index in range(np.uint64(begin), np.uint64(end)):
+                target = wanted[index]
+                rows[index] = first + target - first_id if (target >= first_id) & (target <= last_id) else -1
+        else:
+            for index in range(begin, end):
+                target = wanted[index]
+                # Ids rise by at least one a row, which narrows the search.
+                low, high = max(first, last - (last_id - target)), min(last, first + (target - first_id))
+                while low < high:
+                    middle = (low + high) >> 1
+                    if ids[middle] < target:
+                        low = middle + 1
+                    else:
+                        high = middle
+                rows[index] = low if first_id <= target <= last_id and ids[low] == target else -1
+        begin = end
     return rows

@@ -26,7 +26,12 @@ def reader(catalogue: Catalogue, level: str, name: str) -> Reader:
         return lambda rows: rows._first_members()._read(name)
     whole = _whole(catalogue, variable)
     if variable.per == REPLICATE:
-        return lambda rows: whole(rows).take(rows.replicate, axis=0)
+
+        def spread(rows: "Rows") -> Array:
+            values = whole(rows)
+            return values.repeat(len(rows), axis=0) if len(values) == 1 else values.take(rows.replicate, axis=0)
+
+        return spread
 
     def linked(rows: "Rows") -> Array:
         index = rows.place(variable.per) if variable.shared else rows.within(variable.per)
@@ -41,11 +46,7 @@ def reader(catalogue: Catalogue, level: str, name: str) -> Reader:
 
 
 def _stored(name: str) -> Reader:
-    def read(rows: "Rows") -> Array:
-        column = rows._state.column(name)
-        return column if rows._index is None else column.take(rows._index, axis=0)
-
-    return read
+    return lambda rows: rows._pick(rows._state.column(name))
 
 
 def _derived(catalogue: Catalogue, variable: Variable) -> Reader:
@@ -57,7 +58,7 @@ def _derived(catalogue: Catalogue, variable: Variable) -> Reader:
         cache = rows._state.cache
         values: Array | None = cache.get(name)
         if values is not None:
-            return values if rows._index is None else values.take(rows._index, axis=0)
+            return rows._pick(values)
         values = _compute(catalogue, variable, rows)
         if rows._index is None:
             cache[name] = values
@@ -111,7 +112,6 @@ def row_of(rows: "Rows", level: str) -> Array:
         return rows.replicate
     state = rows._state
     if rows.level == INDIVIDUAL and state.catalogue.is_grouping(level):
-        groups = state.groups(level).of_individual
-        return groups if rows._index is None else groups.take(rows._index)
+        return rows._pick(state.groups(level).of_individual)
     place = place_of(rows, level)
     return np.where(place < 0, NONE, rows.replicate * state.places(level) + place)

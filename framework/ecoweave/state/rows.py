@@ -19,16 +19,17 @@ if TYPE_CHECKING:
 
 LARGEST_BATCH = 100_000_000
 """Individuals in all the replicates of a batch: past this, memory would run out before any limit is reached."""
+_WHOLE = slice(None)
 
 
 class Rows:
     """`rows["age"]` and `rows[formula]` give one value a row; `rows["age"] = ...` stores one.
 
-    Rows are in order of replicate. Removals and additions wait until the entry's step returns, so rows and the
-    arrays read from them hold until then and no longer.
+    Rows are in order of replicate. Removals and additions wait until the entry's step returns, so rows hold until
+    then and no longer.
     """
 
-    __slots__ = ("_access", "_assumed", "_index", "_replicate", "_size", "_state", "level")
+    __slots__ = ("_access", "_assumed", "_index", "_replicate", "_size", "_span", "_state", "level")
 
     def __init__(
         self,
@@ -45,6 +46,8 @@ class Rows:
         self._assumed = assumed
         self._size = state.size(level) if index is None else len(index)
         self._replicate: Array | None = None
+        self._span: slice | None = _WHOLE if index is None else None
+        """The rows as a slice, where they are known to lie together."""
 
     def __len__(self) -> int:
         return self._size
@@ -52,9 +55,14 @@ class Rows:
     def __getitem__(self, key: "str | Formula") -> Array:
         if not isinstance(key, str):
             return key.evaluate(self)
-        if key not in self._access.reads:
-            raise ComponentError(f"it reads '{key}' without declaring it; add it to `reads`")
-        return self._read(key)
+        values = self.peek(key)
+        return values.copy() if self._span or self._assumed or values.base is not None else values
+
+    def peek(self, name: str) -> Array:
+        """Like `rows[name]`, without the copy: the array must not be changed, and changes when the variable does."""
+        if name not in self._access.reads:
+            raise ComponentError(f"it reads '{name}' without declaring it; add it to `reads`")
+        return self._read(name)
 
     def __setitem__(self, name: str, values: ArrayLike) -> None:
         values = self._storable(name, values, self.level)
@@ -62,7 +70,7 @@ class Rows:
         if state.catalogue.variables[name].shared:
             state.column(name)[self.place(self.level)] = values
         else:
-            state.column(name)[slice(None) if self._index is None else self._index] = values
+            state.column(name)[self._span or self._index] = values
         state.written(name)
 
     @property
@@ -75,9 +83,10 @@ class Rows:
         """Each row's replicate, as its position in the batch."""
         if self._replicate is None:
             state = self._state
-            if self.level == INDIVIDUAL:
-                whole = state.individuals.columns[REPLICATE]
-                self._replicate = whole if self._index is None else whole.take(self._index)
+            if len(state.numbers) == 1 and self._span is None:
+                self._replicate = np.zeros(self._size, np.int64)
+            elif self.level == INDIVIDUAL:
+                self._replicate = self._pick(state.individuals.columns[REPLICATE])
             elif state.catalogue.is_grouping(self.level):
                 self._replicate = state.groups(self.level).keys[self.index, 0]
             else:
@@ -104,7 +113,11 @@ class Rows:
         mask = condition if isinstance(condition, np.ndarray) else condition.evaluate(self)
         if mask.dtype != bool or mask.shape != (self._size,):
             raise ComponentError(f"a mask needs one true or false for each of {self._size} rows")
-        return self.take(mask.nonzero()[0])
+        rows = self.take(mask.nonzero()[0])
+        index = rows._index
+        if self._span and rows._size and index is not None and index[-1] - index[0] == rows._size - 1:
+            rows._span = slice(index[0], index[-1] + 1)
+        return rows
 
     def take(self, positions: Array) -> "Rows":
         """The rows at these positions, which may repeat."""
@@ -158,7 +171,7 @@ class Rows:
         if event:
             self.emit(event)
         if self._size:
-            self._state.leaving.append(self.index.copy())
+            self._state.leaving.append(self._span or self.index.copy())
 
     def add(self, values: Mapping[str, ArrayLike], event: str | None = None) -> None:
         """Add one individual from outside to the replicate of each row, when the entry's step returns."""
@@ -193,8 +206,14 @@ class Rows:
             read = known[self.level, name] = readers.reader(self._state.catalogue, self.level, name)
         return read(self)
 
+    def _pick(self, column: Array) -> Array:
+        """These rows of a whole column, which may be a view of it."""
+        return column[self._span] if self._span else column.take(self._index, axis=0)  # type: ignore[arg-type]
+
     def _as(self, access: Access) -> "Rows":
-        return Rows(self._state, access, self.level, self._index, self._assumed)
+        rows = Rows(self._state, access, self.level, self._index, self._assumed)
+        rows._span, rows._replicate = self._span, self._replicate
+        return rows
 
     def _other(self, level: str, index: Array | None = None) -> "Rows":
         return Rows(self._state, self._access, level, index)

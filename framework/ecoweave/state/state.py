@@ -43,7 +43,7 @@ class State:
         self.sparse: dict[str, tuple[Array, Array]] = {}
         """Variables of groups: the keys of the groups last written, and their values."""
         self.cache: dict[str, Any] = {}
-        self.leaving: list[Array] = []
+        self.leaving: list[Array | slice] = []
         self.arriving: list[Arrivals] = []
         self.listeners: dict[tuple[str, str], list[Callable[[Rows], None]]] = {}
         self.readers: dict[tuple[str, str], Callable[[Rows], Array]] = {}

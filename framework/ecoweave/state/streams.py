@@ -75,7 +75,10 @@ class Random:
         return np.asarray(self._plain(draw.normal) * self._checked(sd, "a standard deviation") + np.asarray(mean))
 
     def exponential(self, mean: ArrayLike = 1.0) -> Array:
-        return np.asarray(self._plain(draw.exponential) * self._checked(mean, "an exponential mean"))
+        drawn = self._plain(draw.uniform)  # numpy's vectorised logarithm is several times quicker than a kernel's.
+        np.log(np.subtract(1.0, drawn, out=drawn), out=drawn)
+        drawn *= self._checked(mean, "an exponential mean")
+        return np.abs(drawn, out=drawn)
 
     def gamma(self, shape: ArrayLike, scale: ArrayLike = 1.0) -> Array:
         drawn = self._shaped(draw.gamma, self._checked(shape, "a gamma shape"))
@@ -127,10 +130,11 @@ class Random:
 @kernel
 def within(values: Array, low: float, high: float) -> bool:
     """Whether all the values lie in a closed range, which NaN never does."""
-    inside = True
+    inside = 0
     for index in range(len(values)):
-        inside &= (values[index] >= low) & (values[index] <= high)
-    return inside
+        value = values[np.uint64(index)]
+        inside += (value >= low) & (value <= high)
+    return inside == len(values)
 
 
 _sample = draw.uniform  # Replaced through `using`.

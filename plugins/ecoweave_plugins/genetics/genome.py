@@ -1,6 +1,7 @@
 """The sets of loci that a model has, for the components that pass them on, mutate them or observe them."""
 
 import attrs
+import numpy as np
 
 import ecoweave as ew
 
@@ -16,7 +17,7 @@ class Loci:
 
     @property
     def is_quantitative(self) -> bool:
-        return self.variable.dtype is float
+        return self.variable.dtype is np.float32
 
 
 @attrs.frozen

@@ -10,6 +10,8 @@ from ecoweave_plugins.genetics.genome import chosen_loci
 from ecoweave_plugins.mating.births import newborns
 from ecoweave_plugins.variables import BIRTH_STEP, FATHER, MOTHER
 
+_LOCI = 0  # Replaced through `using`.
+
 
 @ew.component
 class MendelianInheritance(ew.Process):
@@ -39,12 +41,15 @@ class MendelianInheritance(ew.Process):
         young = newborns(now.individuals)
         if not len(young):
             return
-        mother, father = young.find(young["mother"]), young.find(young["father"])
+        mother, father = young.find(young.peek("mother")), young.find(young.peek("father"))
         young.require(
             np.minimum(mother, father) >= 0, "a newborn needs both parents alive; inherit straight after birth"
         )
         for name in now.plan:
-            _segregate(now.streams, young.replicate, young.index, mother, father, now.column(name))
+            alleles = now.column(name)
+            # A short loop of known length is unrolled, which makes it three times as quick.
+            segregate = _segregate.using(_LOCI=alleles.shape[2] if alleles.shape[2] <= 8 else 0)
+            segregate(now.streams, young.replicate, young.index, mother, father, alleles)
 
     @ew.invariant
     def alleles_come_from_the_parents(self, before: ew.Context, after: ew.Context) -> Any:
@@ -75,16 +80,23 @@ def _require_every_birth(entries: tuple[ew.Entry, ...], inheritance: MendelianIn
 @ew.kernel
 def _segregate(
     streams: ew.Array, replicate: ew.Array, young: ew.Array, mother: ew.Array, father: ew.Array, alleles: ew.Array
-) -> None:
+) -> int:
     """One fair coin for each locus and parent."""
-    loci, one = alleles.shape[2], np.uint64(1)
+    flat, loci, one = alleles.reshape(-1), np.uint64(_LOCI or alleles.shape[2]), np.uint64(1)
+    touched = 0
+    if 4 * len(young) > len(alleles):
+        # Parents are met in no order. One pass in order first has the processor fetch them ahead, not one by one.
+        for index in range(0, young[-1] * 2 * alleles.shape[2], 64 // alleles.itemsize):
+            touched += flat[np.uint64(index)] > 0
     for child in range(len(young)):
-        stream = streams[replicate[child]]
-        dam, sire, own = np.uint64(mother[child]), np.uint64(father[child]), np.uint64(young[child])
-        for start in range(0, loci, 32):
-            coins = draw.bits(stream)
-            for index in range(start, min(start + 32, loci)):
-                locus = np.uint64(index)
-                maternal, paternal = alleles[dam, coins & one, locus], alleles[sire, (coins >> one) & one, locus]
-                alleles[own, 0, locus], alleles[own, 1, locus] = maternal, paternal
-                coins >>= np.uint64(2)
+        stream, coins = streams[np.uint64(replicate[child])], np.uint64(0)
+        own = (np.uint64(young[child]) << one) * loci
+        dam, sire = (np.uint64(mother[child]) << one) * loci, (np.uint64(father[child]) << one) * loci
+        for locus in range(loci):
+            if not locus & np.uint64(31):
+                coins = draw.bits(stream)
+            maternal = flat[dam + (coins & one) * loci + locus]
+            paternal = flat[sire + ((coins >> one) & one) * loci + locus]
+            flat[own + locus], flat[own + loci + locus] = maternal, paternal
+            coins >>= np.uint64(2)
+    return touched  # Only so that the compiler keeps that pass.

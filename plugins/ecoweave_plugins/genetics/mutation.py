@@ -77,10 +77,13 @@ def _mutate(
         stream = streams[replicate]
         wait = draw.exponential(stream)
         known, hazard = 0.0, 0.0
-        for child in range(starts[replicate], starts[replicate + 1]):
+        for child in range(np.uint64(starts[replicate]), np.uint64(starts[replicate + 1])):
             if probability[child] != known:
                 known = probability[child]
                 hazard = -math.log1p(-known) if known < 1 else np.inf
+            if wait >= hazard * count:
+                wait -= hazard * count
+                continue
             allele = 0
             while allele < count and wait < hazard * (count - allele):
                 allele = min(allele + int(wait / hazard), count - 1)

@@ -13,7 +13,8 @@ from ecoweave_plugins.genetics.genome import alleles_of, declare_loci
 class QuantitativeTrait(ew.Process):
     """A trait, named after the entry, that is the sum of the alleles at some diploid loci.
 
-    Individuals that come from outside draw each allele from a normal distribution.
+    Individuals that come from outside draw each allele from a normal distribution. Alleles are kept to seven
+    significant digits, which halves the memory that a step goes through.
     """
 
     loci: int = parameter(kinds.Number(minimum=1, maximum=10_000, whole=True, typical=(1, 70)), "L: how many loci.")
@@ -28,9 +29,9 @@ class QuantitativeTrait(ew.Process):
     """
 
     def declare(self, model: ew.Declaration) -> str:
-        alleles = declare_loci(model, alleles_of(model, self.loci)).variable.name
+        alleles = declare_loci(model, alleles_of(model, self.loci, dtype=np.float32)).variable.name
         trait = ew.Variable(model.name, f"The sum of its alleles of {model.name}")
-        model.derive(trait, lambda rows: _sums(rows[alleles].reshape(len(rows), 2 * self.loci)), [alleles])
+        model.derive(trait, lambda rows: _sums(rows.peek(alleles).reshape(len(rows), 2 * self.loci)), [alleles])
         return alleles
 
     def initialise(self, now: ew.Context) -> None:
@@ -45,7 +46,7 @@ class QuantitativeTrait(ew.Process):
     def is_additive(self, before: ew.Context, after: ew.Context) -> Any:
         """The trait is the sum of the alleles."""
         everyone = after.all()
-        return np.isclose(everyone[after.name], everyone[after.plan].sum(axis=(1, 2)), equal_nan=True)
+        return np.isclose(everyone[after.name], everyone[after.plan].sum(axis=(1, 2), dtype=float), equal_nan=True)
 
 
 @ew.kernel

@@ -1,20 +1,18 @@
 """Adding newborns: what every component that chooses parents ends with."""
 
-import numpy as np
-
 import ecoweave as ew
-from ecoweave_plugins.variables import FEMALE, MALE
+from ecoweave_plugins.variables import MALE
 
 
 def bear(mothers: ew.Rows, father_ids: ew.Array | int, female_share: ew.Formula) -> None:
     """Add a newborn for each row of `mothers`, where she is, as the event "birth". Needs `maintains = LIFE`."""
-    sex = np.where(mothers.random.bernoulli(mothers[female_share]), FEMALE, MALE)
-    mothers.spawn({"sex": sex, "mother": mothers["id"], "father": father_ids, "birth_step": mothers.step}, "birth")
+    sex = MALE - mothers.random.bernoulli(mothers[female_share]).astype(int)
+    mothers.spawn({"sex": sex, "mother": mothers.peek("id"), "father": father_ids, "birth_step": mothers.step}, "birth")
 
 
 def newborns(animals: ew.Rows) -> ew.Rows:
     """Those born in this step. Needs BIRTH_STEP among the component's reads."""
-    return animals.where(animals["birth_step"] == animals.step)
+    return animals.where(animals.peek("birth_step") == animals.step)
 
 
 def added(before: ew.Context, after: ew.Context) -> ew.Rows:

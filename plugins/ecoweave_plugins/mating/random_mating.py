@@ -58,7 +58,7 @@ class RandomMating(ew.Process):
 
     def step(self, now: ew.Context) -> None:
         animals, places, counted = now.individuals, now.all(now.plan), now.all(now.variable(self.young).per)
-        place, sex = animals.within(now.plan), animals["sex"]
+        place, sex = animals.within(now.plan), animals.peek("sex")
         pools = _pools(place, sex, animals[self.weight], len(places))
         can_breed = (pools[-1] > 0).reshape(-1, 2)
         counted.require(counted[self.young] >= 0, f"'{self.young}' must not be negative", counted[self.young])
@@ -70,7 +70,7 @@ class RandomMating(ew.Process):
             nests = places.repeat(places[self.young] * can_breed.all(axis=1)).index
             mothers = animals.take(_draw_parents(now.streams, places.replicate, nests, FEMALE, *pools))
         fathers = _draw_parents(now.streams, places.replicate, nests, MALE, *pools)
-        bear(mothers, animals["id"].take(fathers), self.female_share)
+        bear(mothers, animals.peek("id").take(fathers), self.female_share)
         counted[self.young] = 0
 
     @ew.invariant
@@ -137,8 +137,9 @@ def _draw_parents(
         stream, pool = streams[replicate[nests[child]]], 2 * nests[child] + sex
         low, high = starts[pool], starts[pool + 1] - 1
         for _ in range(4):
-            member = low + draw.below(stream, high - low + 1)
-            if draw.uniform(stream) * heaviest[pool] < weights[member]:
+            spot = draw.uniform(stream) * (high - low + 1)  # Its whole part picks; its fraction accepts.
+            member = low + int(spot)
+            if (spot - int(spot)) * heaviest[pool] < weights[np.uint64(member)]:
                 break
         else:
             target = draw.uniform(stream) * running[high]
