@@ -1,0 +1,45 @@
+"""Numbers as people and spreadsheets write them, with either decimal mark."""
+
+import math
+import re
+from collections.abc import Iterable
+
+DECIMALS = {"point": ".", "comma": ","}
+
+_MISSING = {"", "na", "n/a", "n.a.", "#n/a", "#nv", "<na>", "nan", "null", "nd", "n.d.", "-", "--", "–", "—", ".", "?"}
+_PLAIN = re.compile(r"[+-]?[0-9]+")
+_FORMS = {
+    mark: re.compile(
+        rf"[+-]?(?:(?:[0-9]+|[1-9][0-9]{{0,2}}(?P<gap>[{other} '])[0-9]{{3}}(?:(?P=gap)[0-9]{{3}})*)(?:[{mark}][0-9]*)?"
+        rf"|[{mark}][0-9]+)(?:[eE][+-]?[0-9]+)?"
+    )
+    for mark, other in (".,", ",.")
+}
+_TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "’": "'", "\xa0": " ", "\u202f": " ", "\u2009": " "})
+
+
+class Exact(str):
+    """A number that a workbook stores as a number, so that its point can only be a decimal point."""
+
+
+def is_missing(cell: str) -> bool:
+    return cell.lower() in _MISSING
+
+
+def readings(cell: str) -> dict[str, float]:
+    """By decimal mark, the finite number that a cell would be."""
+    if isinstance(cell, Exact) or _PLAIN.fullmatch(cell):
+        found = dict.fromkeys(".,", float(cell))
+    else:
+        cell = cell.translate(_TYPOGRAPHY)
+        found = {}
+        for mark, form in _FORMS.items():
+            if match := form.fullmatch(cell):
+                digits = cell.replace(match["gap"], "") if match["gap"] else cell
+                found[mark] = float(digits.replace(",", "."))
+    return found if all(map(math.isfinite, found.values())) else {}
+
+
+def marks_shown(cells: Iterable[str]) -> set[str]:
+    """The decimal marks of those cells that can be read in only one way."""
+    return {mark for found in map(readings, set(cells)) if len(found) == 1 for mark in found}

@@ -1,0 +1,238 @@
+"""Weather, food and other drivers, read from a table."""
+
+import calendar
+import difflib
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import attrs
+import numpy as np
+
+import ecoweave as ew
+from ecoweave import kinds, parameter
+from ecoweave.inputs import tables
+from ecoweave_plugins.environment.gaps import FILLS, complete
+from ecoweave_plugins.environment.timeline import Timeline, step_in_words, timeline
+
+_YEAR = kinds.Number(whole=True, minimum=-1e6, maximum=1e6, typical=(2001, 2004))
+_CODES = (-99, -99.9, -99.99, -999, -999.9, -9999, 999.9, 9999, 9999.9)
+"""What weather services write for no value."""
+
+
+@attrs.frozen(eq=False)
+class DriverSeries:
+    """The plan of a `drivers` entry: the whole series in order, one item a step, however the run draws on it."""
+
+    values: Mapping[str, ew.Array]
+    months: ew.Array
+    """The calendar month in which each item starts."""
+    years: ew.Array
+    """Each item's year, which starts in the model's first month and is named after the calendar year of that start."""
+    defaulted: frozenset[str]
+    """The variables whose columns the table lacks."""
+    whole_years: ew.Array
+    """The years that are drawn from; none if the series is taken in order."""
+    by_year: Mapping[str, ew.Array]
+    """Each variable in those years: a row for each step of the year, and a column for each year."""
+    steps_per_year: int
+
+
+@ew.component
+class Drivers(ew.Process):
+    """Variables of the replicate that follow a table's columns, in order or by resampled years.
+
+    Rows are dated by `year`, `month` and `day` or by `date`; without those, each row is a step. Beside each variable,
+    `<variable>_mean` is its mean over the series, and `<entry>_year` is the table's year in use. Before the first
+    step the variables already hold that step's values.
+    """
+
+    table: ew.InputFile = parameter(kinds.File(), "A CSV file or a workbook.")
+    variables: tuple[str, ...] = parameter(kinds.ListOf(kinds.Name()), "The variables, each read from its column.")
+    columns: dict[str, str] = parameter(kinds.MapOf(kinds.Text()), "Headers that differ from the name.", default={})
+    units: dict[str, str] = parameter(kinds.MapOf(kinds.Text()), "The variables' units.", default={})
+    defaults: dict[str, float] = parameter(
+        kinds.MapOf(kinds.Number()), "Values for variables whose column the table may lack.", default={}
+    )
+    years: str = parameter(
+        kinds.Choice("in_order", "resampled"),
+        "`resampled` draws one of the table's whole years, with replacement, for each year of each replicate.",
+        default="in_order",
+    )
+    first_year: int | None = parameter(_YEAR, "Leave out the table's earlier years.", default=None)
+    last_year: int | None = parameter(_YEAR, "Leave out the table's later years.", default=None)
+    combine: dict[str, str] = parameter(
+        kinds.MapOf(kinds.Choice("sum", "mean")),
+        "Where rows and steps differ in length: `sum` for amounts such as rain, `mean` for levels such as temperature.",
+        default={},
+    )
+    fill: dict[str, str] = parameter(
+        kinds.MapOf(kinds.Choice(*FILLS)), "How to fill each variable's gaps, which are otherwise refused.", default={}
+    )
+    missing: tuple[float, ...] = parameter(
+        kinds.ListOf(kinds.Number()), "Codes for no value, such as -9999.", default=[]
+    )
+    date_order: str | None = parameter(
+        kinds.Choice(*tables.DATE_ORDERS), "Settles dates such as 01/02/2024.", default=None
+    )
+    decimal: str | None = parameter(kinds.Choice("point", "comma"), "Settles numbers such as 1,234.", default=None)
+    sheet: str | None = parameter(kinds.Text(), "Which of a workbook's sheets to read.", default=None)
+
+    acts_on: ClassVar[str | None] = None
+    example = """
+        processes:
+          weather: {use: drivers, table: weather.csv, variables: [rainfall], years: resampled}
+    """
+    example_files: ClassVar[Mapping[str, str]] = {
+        "weather.csv": """
+            year,rainfall
+            2001,212
+            2002,97.5
+            2003,340
+            2004,158
+        """
+    }
+
+    def declare(self, model: ew.Declaration) -> DriverSeries:
+        self._check_settings(model)
+        headers = {name: self.columns.get(name, name) for name in self.variables}
+        expected = (*headers.values(), *tables.TIME_COLUMNS)
+        try:
+            table = tables.read_table(self.table, expected, decimal=self.decimal, sheet=self.sheet)
+            line = timeline(table, tables.read_dates(table, self.date_order), model, self.first_year, self.last_year)
+            defaulted = frozenset(name for name in self.defaults if headers[name] not in table)
+            values, notes = {}, {}
+            for name, header in headers.items():
+                if name in defaulted:
+                    values[name] = np.full(len(line.positions), self.defaults[name])
+                    notes[name] = f"The default, as {table.label} has no column '{header}'"
+                    self._warn_of_slip(model, table, header, set(headers.values()))
+                else:
+                    values[name], notes[name] = self._read(model, table, line, name, header)
+            per_year, whole = self._whole_years(model, table, line) if self.years == "resampled" else (0, np.arange(0))
+            if self.years == "in_order":
+                self._check_cover(model, table, line)
+        except ew.InputError as error:
+            raise model.refuse(str(error), "table") from None
+        for name, series in values.items():
+            variable = ew.Variable(name, notes[name], per=ew.REPLICATE, unit=self.units.get(name, "1"))
+            model.create(variable, series[0])
+            mean = attrs.evolve(
+                variable, name=f"{name}_mean", help=f"The mean of {name} in the series", structural=True
+            )
+            model.create(mean, series.mean())
+        year = ew.Variable(
+            f"{model.name}_year", "The table's year in use", per=ew.REPLICATE, dtype=int, structural=True
+        )
+        model.create(year, line.years[0])
+        by_year = {name: series[whole].reshape(-1, per_year).T.copy() for name, series in values.items() if per_year}
+        return DriverSeries(values, line.months, line.years, defaulted, np.unique(line.years[whole]), by_year, per_year)
+
+    def setup(self, now: ew.Context) -> None:
+        if self.years == "resampled":
+            self._draw_year(now)
+            self._follow_year(now, 0)
+
+    def step(self, now: ew.Context) -> None:
+        series: DriverSeries = now.plan
+        if self.years == "in_order":
+            now.column(f"{now.name}_year")[:] = series.years[now.step - 1]
+            for name, values in series.values.items():
+                now.column(name)[:] = values[now.step - 1]
+            return
+        position = (now.step - 1) % series.steps_per_year
+        if position == 0 and now.step > 1:  # The first year was drawn in the set-up.
+            self._draw_year(now)
+        self._follow_year(now, position)
+
+    def _draw_year(self, now: ew.Context) -> None:
+        years = now.plan.whole_years
+        now.column(f"{now.name}_year")[:] = now.replicates.random.integers(years[0], years[-1])
+
+    def _follow_year(self, now: ew.Context, position: int) -> None:
+        series: DriverSeries = now.plan
+        index = now.column(f"{now.name}_year") - series.whole_years[0]
+        for name, values in series.by_year.items():
+            values[position].take(index, out=now.column(name), mode="clip")  # The default mode buffers `out`.
+
+    def _check_settings(self, model: ew.Declaration) -> None:
+        if not self.variables:
+            raise model.refuse("name one or more variables", "variables")
+        for option in ("columns", "units", "defaults", "combine", "fill"):
+            for name in set(getattr(self, option)) - set(self.variables):
+                raise model.refuse(f"'{name}' is not one of the variables: {', '.join(self.variables)}", option)
+        if self.first_year is not None and self.last_year is not None and self.first_year > self.last_year:
+            raise model.refuse("this lies before 'first_year'", "last_year")
+
+        def acts_every_step(entries: tuple[ew.Entry, ...]) -> str | None:
+            for entry in (entry for entry in entries if entry.component is self):
+                if entry.section != "processes" or not entry.schedule or len(entry.schedule.steps) < model.clock.steps:
+                    return "drivers change at every step, so this belongs under 'processes', without a schedule"
+            return None
+
+        model.afterwards(acts_every_step)
+
+    def _read(
+        self, model: ew.Declaration, table: tables.InputTable, line: Timeline, name: str, header: str
+    ) -> tuple[ew.Array, str]:
+        """A variable's value at each step, and a description that says how it was made."""
+        combine, span = self.combine.get(name), line.records.span
+        values, gaps = complete(table, line, name, header, self.fill.get(name), self.missing)
+        for record in np.flatnonzero(np.isin(values, _CODES) & (line.records.rows >= 0))[:1]:
+            doubt = f"'{header}' is {values[record]:g}; if that stands for no value, list it under 'missing'"
+            model.warn(str(table.refuse(line.records.row_near(int(record)), doubt)), "table")
+        if not (combine or line.rows_are_steps):
+            raise model.refuse(
+                f"{table.label} has a row for every {span}, and the model's step is {step_in_words(model)}. "
+                f"Say how to convert: combine: {{{name}: sum}} for an amount, or {{{name}: mean}} for a level"
+            )
+        note = f"'{header}' in {table.label}" + ("" if line.rows_are_steps else f", as the {combine} over the step")
+        if len(gaps):
+            note += f"; {len(gaps):,} of {len(values):,} values filled by {self.fill[name]}"
+        return line.to_steps(values, combine), note
+
+    def _warn_of_slip(self, model: ew.Declaration, table: tables.InputTable, header: str, used: set[str]) -> None:
+        spare = {name.lower(): name for name in table.names}
+        for known in (*used, *tables.TIME_COLUMNS):
+            spare.pop(known.lower(), None)
+        for match in difflib.get_close_matches(header.lower(), spare, n=1, cutoff=0.7):
+            slip = f"{table.label} has no column '{header}', so its default is used. Is '{spare[match]}' meant?"
+            model.warn(slip, "defaults")
+
+    def _whole_years(self, model: ew.Declaration, table: tables.InputTable, line: Timeline) -> tuple[int, ew.Array]:
+        """The steps in a year, and the items of the series that make up whole years."""
+        clock = model.clock
+        if not clock.has_calendar or abs(round(clock.steps_per_year) / clock.steps_per_year - 1) > 1e-9:
+            raise model.refuse(f"a year is not a whole number of steps of {step_in_words(model)}", "years")
+        per_year = round(clock.steps_per_year)
+        start = int(-line.positions[0] % per_year)
+        count = (len(line.positions) - start) // per_year
+        if count < 1:
+            month = calendar.month_name[clock.first_month]
+            raise table.refuse(line.last_row, f"the series ends here, without one whole year that starts in {month}")
+        return per_year, np.arange(start, start + count * per_year)
+
+    def _check_cover(self, model: ew.Declaration, table: tables.InputTable, line: Timeline) -> None:
+        clock, records = model.clock, line.records
+        if clock.has_calendar and (line.positions[0] or line.months[0] != clock.first_month):
+            on_time = records.name(0).count("-") < 2 or records.name(0).endswith("-01")
+            shift = f"set time.first_month to {records.months[0]}, or " if on_time else ""
+            raise table.refuse(
+                records.row_near(0),
+                f"the series starts with {records.name(0)}, but the run starts on 1 "
+                f"{calendar.month_name[clock.first_month]}; {shift}set 'first_year' to the year to start in",
+            )
+        if len(line.positions) < clock.steps:
+            raise table.refuse(
+                line.last_row,
+                f"the series ends here, after {len(line.positions):,} steps, but the run has {clock.steps:,}; "
+                "shorten the run, or set years: resampled",
+            )
+
+    @ew.invariant
+    def follows_the_series(self, before: ew.Context, after: ew.Context) -> Any:
+        """Every variable holds the series' value for this time of the year in use."""
+        series, replicates = after.plan, after.replicates
+        item = max(after.step, 1) - 1
+        if self.years == "resampled":
+            item = series.years.searchsorted(replicates[f"{after.name}_year"]) + item % series.steps_per_year
+        return all(np.all(replicates[name] == values[item]) for name, values in series.values.items())
