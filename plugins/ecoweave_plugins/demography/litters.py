@@ -1,0 +1,64 @@
+"""How many young each female has."""
+
+from typing import Any
+
+import numpy as np
+
+import ecoweave as ew
+from ecoweave import kinds, parameter
+from ecoweave_plugins.variables import FEMALE, SEX
+
+
+@ew.component
+class Litter(ew.Process):
+    """Each female may breed, and gets a number of young if she does; otherwise 0.
+
+    A later entry, such as `random_mating`, chooses the fathers and turns the numbers into individuals.
+    """
+
+    size: ew.Formula = parameter(
+        kinds.Quantity(minimum=0, whole=True, typical=(0, 6), unit="individuals"),
+        "The young of a female that breeds. It may be random, as random_binomial(6, 0.4) is.",
+    )
+    probability: ew.Formula = parameter(
+        kinds.Probability(lasting=None), "The chance that she breeds, each time that this entry acts.", default=1
+    )
+    into: str = parameter(kinds.Name(), "The variable that gets the number.", default="young")
+
+    reads = (SEX,)
+    example = """
+        setup:
+          founders: {use: founders, count: 40}
+        processes:
+          litters: {use: litter, probability: 0.6, size: "random_choice([2, 3, 4], [0.3, 0.5, 0.2])"}
+          births: {use: random_mating}
+    """
+
+    def declare(self, model: ew.Declaration) -> None:
+        about = "The size of her litter, until a later entry uses it"
+        model.maintain(ew.Variable(self.into, about, dtype=int, unit="individuals", minimum=0))
+
+    def step(self, now: ew.Context) -> None:
+        animals = now.individuals
+        females = animals.where(animals["sex"] == FEMALE)
+        if self.probability.constant != 1:
+            females[self.into] = 0
+            females = females.where(females.random.bernoulli(females[self.probability]))
+        females[self.into] = females[self.size]
+
+    @ew.invariant
+    def leaves_males_alone(self, before: ew.Context, after: ew.Context) -> Any:
+        """Only females are given young."""
+        return (before.all()["sex"] == FEMALE) | (before.all()[self.into] == after.all()[self.into])
+
+    @ew.invariant
+    def is_all_or_nothing(self, before: ew.Context, after: ew.Context) -> Any:
+        """A female has a whole litter or none: none if she cannot breed, and a whole one if she must."""
+        if before.is_random:
+            return True
+        females = before.individuals.where(before.individuals["sex"] == FEMALE)
+        young, chance = after.all()[self.into][females.index], females[self.probability]
+        breeders = females.where(chance > 0)
+        whole = np.zeros(len(females), bool)
+        whole[chance > 0] = young[chance > 0] == breeders[self.size]
+        return whole | ((young == 0) & (chance < 1))

@@ -1,0 +1,136 @@
+"""Loci whose alleles are told apart by name, and have no effect of their own."""
+
+from typing import Any, ClassVar
+
+import attrs
+import numpy as np
+
+import ecoweave as ew
+from ecoweave import kinds, parameter
+from ecoweave_plugins.genetics.genome import alleles_of, chosen_loci, declare_loci
+
+MOST_ALLELES = 127
+"""As many as one byte can number, beside the -1 of a newborn that has yet to inherit."""
+
+
+@ew.component
+class Markers(ew.Process):
+    """Neutral diploid loci, named after the entry, that all have the same set of alleles.
+
+    Individuals that come from outside draw each allele on its own, so they start in Hardy-Weinberg and linkage
+    equilibrium. In formulas, `entry[A]` is an individual's number of copies of allele A, over all the entry's loci.
+    `<entry>_alleles` holds the alleles themselves, numbered from 0.
+    """
+
+    loci: int = parameter(
+        kinds.Number(minimum=1, maximum=10_000, whole=True, typical=(1, 40)), "How many loci.", default=1
+    )
+    alleles: tuple[str, ...] = parameter(
+        kinds.ListOf(kinds.Text()), "The alleles' names; or how many there are, to name them 1, 2, ...", default=2
+    )
+    frequencies: tuple[ew.Formula, ...] | None = parameter(
+        kinds.ListOf(kinds.Probability(lasting=None)),
+        "Each allele's frequency among those from outside; it may depend on their place. By default equal.",
+        default=None,
+    )
+
+    acts_on: ClassVar[str | None] = None
+    example = """
+        setup:
+          founders: {use: founders, count: 40}
+          marker: {use: markers, loci: 5, alleles: [A, B, C], frequencies: [0.5, 0.3, 0.2]}
+        observe:
+          frequency_of_a: mean(marker[A]) / 10
+    """
+
+    def declare(self, model: ew.Declaration) -> str:
+        names = self._names(model)
+        if self.frequencies is not None:
+            if len(self.frequencies) != len(names):
+                raise model.refuse(f"give a frequency for each of the {len(names)} alleles", "frequencies")
+            known = [each.constant for each in self.frequencies if each.constant is not None]
+            if len(known) == len(names) and not sums_to_one(np.array(known)):
+                raise model.refuse(f"{_SUM_RULE}; found {sum(known):g}", "frequencies")
+        stored = alleles_of(model, self.loci, dtype=np.int8, initial=ew.NONE, maximum=len(names) - 1, structural=True)
+        alleles = declare_loci(model, stored).variable.name
+        axis = ew.Axis(f"{model.name}_allele", names)
+        copies = ew.Variable(model.name, f"Its copies of each allele of {model.name}", dtype=int, axes=(axis,))
+        model.derive(copies, lambda rows: _copies(rows[alleles], len(names)), [alleles])
+        return alleles
+
+    def _names(self, model: ew.Declaration) -> tuple[str, ...]:
+        if len(self.alleles) == 1:
+            count = model.convert(self.alleles[0], kinds.Number(minimum=2, maximum=MOST_ALLELES, whole=True))
+            return tuple(str(number + 1) for number in range(count))
+        if not 2 <= len(set(self.alleles) - {"none", ""}) == len(self.alleles) <= MOST_ALLELES:
+            raise model.refuse(f"give 2 to {MOST_ALLELES} different names, other than 'none'", "alleles")
+        return self.alleles
+
+    def initialise(self, now: ew.Context) -> None:
+        if now.spawned:
+            return
+        new = now.individuals
+        copies = new.take(np.repeat(np.arange(len(new)), 2 * self.loci))
+        if self.frequencies is None:
+            drawn = copies.random.integers(0, now.variable(now.name).shape[0] - 1)
+        else:
+            shares = np.stack([new[each] for each in self.frequencies], axis=1)
+            new.require(sums_to_one(shares), _SUM_RULE, shares.sum(axis=1))
+            drawn = _by_share(copies.random.uniform().reshape(len(new), 2 * self.loci), shares.cumsum(axis=1))
+        new[now.plan] = drawn.reshape(len(new), 2, self.loci)
+
+    @ew.invariant
+    def is_diploid(self, before: ew.Context, after: ew.Context) -> Any:
+        """At the end of a step, every individual has two alleles at each locus."""
+        return after.all()[after.name].sum(axis=1) == 2 * self.loci
+
+
+_SUM_RULE = "the frequencies must add up to 1"
+
+
+def sums_to_one(shares: ew.Array) -> Any:
+    """Along the last axis, allowing for shares that were rounded to three places."""
+    return np.abs(shares.sum(axis=-1) - 1) <= 0.0005 * shares.shape[-1]
+
+
+@attrs.frozen
+class MarkerSet:
+    """What other components need to know of one `markers` entry."""
+
+    variable: str
+    loci: int
+    alleles: tuple[str, ...]
+
+
+def chosen_markers(model: ew.Declaration, names: tuple[str, ...] | None, parameter: str) -> list[MarkerSet]:
+    """The markers that a parameter names by their entries; if it is not given, all. They may then be read."""
+    chosen = chosen_loci(model, names, parameter)
+    markers = [loci for loci in chosen if not loci.is_quantitative]
+    if not markers or (names and len(markers) < len(chosen)):
+        raise model.refuse("this needs loci from a 'markers' entry, not those of a quantitative trait", parameter)
+    return [
+        MarkerSet(model.read(loci.variable).name, loci.variable.shape[1], model.read(loci.name).axes[0].labels)
+        for loci in markers
+    ]
+
+
+@ew.kernel
+def _copies(alleles: ew.Array, kinds_of_allele: int) -> ew.Array:
+    copies = np.zeros((len(alleles), kinds_of_allele), np.int64)
+    for animal in range(len(alleles)):
+        for allele in alleles[animal].flat:
+            if allele >= 0:
+                copies[animal, allele] += 1
+    return copies
+
+
+@ew.kernel
+def _by_share(uniform: ew.Array, running: ew.Array) -> ew.Array:
+    """For each individual's uniform draws, the allele whose part of its running total each falls in."""
+    drawn = np.zeros(uniform.shape, np.int8)
+    for animal in range(len(uniform)):
+        for copy in range(uniform.shape[1]):
+            target = uniform[animal, copy] * running[animal, -1]
+            for allele in range(running.shape[1] - 1):
+                drawn[animal, copy] += running[animal, allele] <= target
+    return drawn
