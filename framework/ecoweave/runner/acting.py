@@ -85,15 +85,15 @@ def _initialisers(entries: Sequence[Entry]) -> list[Entry]:
     return [each for each in every if isinstance(each.component, Process) and defines(each.component, "initialise")]
 
 
-class _Blamed(ComponentError):
-    """Already names the entry at fault."""
+class EntryError(ComponentError):
+    """Names the entry at fault, and the moment."""
 
 
 def blame(error: Exception, entry: Entry, state: State) -> NoReturn:
     """Raise an error again, naming the entry and the moment if it does not already."""
-    if isinstance(error, InputError | _Blamed | InvariantError | MemoryError):
+    if isinstance(error, InputError | EntryError | InvariantError | MemoryError):
         raise error
     cause = str(error) if isinstance(error, ComponentError) else f"it failed with {type(error).__name__}: {error}"
     if not isinstance(error, ComponentError) and entry.acts_on == INDIVIDUAL and not state.individuals.size:
         cause += "; there were no individuals, which is an ordinary state that a component must handle"
-    raise _Blamed(f"{entry.path} ({entry.component.name}): {cause} ({state.moment()})") from error
+    raise EntryError(f"{entry.path} ({entry.component.name}): {cause} ({state.moment()})") from error

@@ -42,6 +42,11 @@ class Batch:
     def step(self) -> int:
         return self._state.step
 
+    @property
+    def table_bytes(self) -> int:
+        """Roughly what the table rows recorded by this object take."""
+        return sum(each.nbytes for each in self._recorders.values() if isinstance(each, TableRecorder))
+
     def context(self, entry: Entry) -> Context:
         """The state as an entry sees it."""
         return Context(self._state, entry)

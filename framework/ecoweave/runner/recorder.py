@@ -58,6 +58,7 @@ class TableRecorder(_Recorder):
         self._types = {"replicate": np.int64, "time": np.int64}
         self._types |= {name: stored_type(column.dtype) for name, column in self._recording.output.columns.items()}
         self._chunks = [{name: np.empty(0, dtype) for name, dtype in self._types.items()}]
+        self.nbytes = 0
 
     def next_after(self, step: int) -> int:
         return -1 if self._recording.events else self._schedule.next_after(step)
@@ -79,6 +80,7 @@ class TableRecorder(_Recorder):
             }
             columns |= records.columns
             self._chunks.append({name: np.array(columns[name], dtype) for name, dtype in self._types.items()})
+            self.nbytes += size * 8 * len(self._types)
 
     def arrays(self) -> dict[str, Array]:
         self._chunks = [{name: np.concatenate([chunk[name] for chunk in self._chunks]) for name in self._types}]

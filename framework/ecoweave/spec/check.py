@@ -58,12 +58,16 @@ def build_model(spec: Node, registry: "Registry", inputs: Inputs, findings: Find
     entries: list[Entry] = []
     for section in SECTIONS:
         for name, node in mapping(spec, section, findings).items():
+            scope.used, facts = set(), dict(catalogue.facts)
             try:
-                entries.append(_entry(reading, section, name, node, entries))
+                entry = _entry(reading, section, name, node, entries)
+                shares = any(facts.get(kind) is not fact for kind, fact in catalogue.facts.items())
+                entries.append(attrs.evolve(entry, parameters=frozenset(scope.used), shares_facts=shares))
             except Refusal as refusal:
                 findings.note(refusal)
             except Noted:
                 findings.incomplete |= bool(node.get("use")) and section != "observe" and _has_events(registry, node)
+            used |= scope.used
     if len(findings) == before:
         for node, check in reading.last_checks:
             if message := check(tuple(entries)):

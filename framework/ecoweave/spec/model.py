@@ -43,6 +43,9 @@ class Entry:
     formulas: tuple[Formula, ...]
     schedule: Schedule | None = None
     recording: Recording | None = None
+    parameters: frozenset[str] = frozenset()
+    """The spec's parameters that it uses, directly or through others."""
+    shares_facts: bool = False
 
     @property
     def path(self) -> str:

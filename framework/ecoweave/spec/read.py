@@ -129,7 +129,7 @@ class _Builder:
 
 def _scalar(text: str) -> Any:
     """An unquoted scalar under YAML 1.2's core schema: `1e-3` is a number and `no` is text."""
-    if text.lower() in _WORDS:
+    if text.lower() in _WORDS and text in (text.lower(), text.upper(), text.title(), ".NaN"):
         return _WORDS[text.lower()]
     if _INTEGER.fullmatch(text):
         return int(text)

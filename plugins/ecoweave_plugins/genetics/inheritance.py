@@ -67,6 +67,8 @@ def _require_every_birth(entries: tuple[ew.Entry, ...], inheritance: MendelianIn
     """Newborns missed on the step of their birth would never get any alleles."""
     own = next(entry for entry in entries if entry.component is inheritance)
     twins = [entry for entry in entries if isinstance(entry.component, MendelianInheritance) and entry.plan == own.plan]
+    if own.where and len(twins) == 1:
+        return "newborns outside this `where` would have no alleles; add an entry for them, or drop it"
     for entry in entries:
         if "birth" in entry.access.events and entry.schedule and own.schedule and len(twins) == 1:
             missed = entry.schedule.steps != own.schedule.steps and not all(
@@ -80,14 +82,9 @@ def _require_every_birth(entries: tuple[ew.Entry, ...], inheritance: MendelianIn
 @ew.kernel
 def _segregate(
     streams: ew.Array, replicate: ew.Array, young: ew.Array, mother: ew.Array, father: ew.Array, alleles: ew.Array
-) -> int:
+) -> None:
     """One fair coin for each locus and parent."""
     flat, loci, one = alleles.reshape(-1), np.uint64(_LOCI or alleles.shape[2]), np.uint64(1)
-    touched = 0
-    if 4 * len(young) > len(alleles):
-        # Parents are met in no order. One pass in order first has the processor fetch them ahead, not one by one.
-        for index in range(0, young[-1] * 2 * alleles.shape[2], 64 // alleles.itemsize):
-            touched += flat[np.uint64(index)] > 0
     for child in range(len(young)):
         stream, coins = streams[np.uint64(replicate[child])], np.uint64(0)
         own = (np.uint64(young[child]) << one) * loci
@@ -99,4 +96,3 @@ def _segregate(
             paternal = flat[sire + ((coins >> one) & one) * loci + locus]
             flat[own + locus], flat[own + loci + locus] = maternal, paternal
             coins >>= np.uint64(2)
-    return touched  # Only so that the compiler keeps that pass.
