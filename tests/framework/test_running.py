@@ -144,7 +144,9 @@ def test_a_probability_that_goes_astray_stops_the_run(survival, found):
 def test_the_replicate_at_fault_is_named():
     text = """
         replicates: 50
-        setup: {luck: {use: variable, per: replicate, initial: "random_uniform(0, 1)"}, founders: {use: founders, count: 2}}
+        setup:
+          luck: {use: variable, per: replicate, initial: "random_uniform(0, 1)"}
+          founders: {use: founders, count: 2}
         observe: {luck: {use: value, of: luck, at: end}}
     """
     luck = run(text)["luck"].values[0]

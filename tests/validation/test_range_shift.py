@@ -1,0 +1,93 @@
+"""The range-shift model against the authors' program and a separate implementation. See docs/models/range_shift.md."""
+
+import numpy as np
+import pytest
+
+import ecoweave as ew
+from ecoweave_plugins.environment.habitat import mean_quality
+from support import SIGMAS, assert_mean, run
+
+SHALLOW, MODERATE, STARK = 0.0025, 0.025, 0.25
+
+
+@pytest.mark.parametrize(
+    ("edge_slope", "half_width", "capacities"),
+    [
+        (SHALLOW, 250, [64.4214, 40.7363, 37.7578]),
+        (MODERATE, 421.479, [99.9963, 62.7269, 33.3694]),
+        (STARK, 421.48, [100.0, 90.1843, 2.7758]),
+    ],
+)
+def test_capacity_by_column(edge_slope, half_width, capacities):
+    changes = {
+        "edge_slope": edge_slope,
+        "setup.founders.columns": [-9, 9],
+        "observe.patches.variables": ["column", "carrying_capacity"],
+    }
+
+    def capacity(**more):
+        table = run("range_shift", steps=0, set=changes | more)["patches"]
+        return table.groupby("column").carrying_capacity.first()
+
+    assert capacity(half_width=half_width)[[0, 8, 9]].tolist() == pytest.approx(capacities, abs=5e-5)
+    assert capacity(half_width=half_width)[[0, -8, -9]].tolist() == pytest.approx(capacities, abs=5e-5)
+    assert capacity()[[0, 8, 9]].tolist() == pytest.approx(capacities, abs=1e-3)  # With τ worked out from γ.
+
+
+@pytest.mark.parametrize("edge_slope", [SHALLOW, MODERATE, STARK])
+def test_capacity_stays_finite_far_from_the_centre(edge_slope):
+    quality = mean_quality(np.array([-1e9, -5000 * 50, 5000 * 50, 1e12]), 50, edge_slope, 421.48)
+    assert quality.tolist() == pytest.approx([0] * 4, abs=1e-200)
+
+
+def test_the_centre_moves_for_a_hundred_generations_after_the_burn_in():
+    centre = run("range_shift", set={"burn_in": 5, "speed": 0.5, "max_capacity": 0})["habitat_centre"].values[0, 0]
+    assert centre.tolist() == [25 * min(max(step - 5, 0), 100) for step in range(156)]
+
+
+def agrees(ours, mean, sd):
+    """With the authors' mean of 3 runs. Their SD from so few is rough, so ours stands in where it is larger."""
+    ours = np.asarray(ours).ravel()
+    assert_mean(ours, mean, max(sd, ours.std(ddof=1)) / np.sqrt(3))
+
+
+AUTHORS = {
+    (MODERATE, 0, 50): [(16510, 136), (0.576, 0.023), (0, 0)],
+    (MODERATE, 0, 500): [(16242, 241), (0.324, 0.030), (0, 0)],
+    (MODERATE, 0.008, 50): [(11434, 182), (0.505, 0.007), (0.00030, 0.00006)],
+    (MODERATE, 0.008, 200): [(15519, 414), (0.232, 0.018), (0.00605, 0.00038)],
+    (MODERATE, 0.008, 500): [(16060, 82), (0.206, 0.009), (0.00748, 0.00006)],
+    (SHALLOW, 0, 200): [(15222, 147), (1.376, 0.137), (0, 0)],
+}
+
+
+@pytest.mark.parametrize(
+    ("edge_slope", "gradient", "generation"),
+    [pytest.param(*key, marks=[pytest.mark.long] * (key[2] > 50)) for key in AUTHORS],
+)
+def test_agrees_with_the_authors_program(edge_slope, gradient, generation):
+    result = run("range_shift", steps=generation, replicates=10, set={"edge_slope": edge_slope, "gradient": gradient})
+    last = result.data.isel(time=-1)
+    ours = (last.abundance, last.mean_dispersal_distance / 50, last.cline_slope)
+    for values, theirs in zip(ours, AUTHORS[edge_slope, gradient, generation], strict=True):
+        agrees(values, *theirs)
+
+
+@pytest.mark.parametrize(("name", "density_term"), [("range_shift", np.log(2)), ("range_shift_as_printed", 2)])
+def test_one_generation_in_place_follows_the_density_term(name, density_term):
+    young = run(name, steps=1, replicates=60, set={"processes.dispersal": None, "gradient": 0})["abundance"][0, :, 1]
+    mean_fitness = 3 / np.sqrt(3**2 + 10 * 0.025**2)
+    assert_mean(young, 2500 * 2 * mean_fitness * np.exp(-density_term * 50 / 100))
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(("gradient", "abundance"), [(0, 5500), (0.008, 3700)])
+def test_the_printed_equations_settle_far_lower(gradient, abundance):
+    last = run("range_shift_as_printed", steps=500, replicates=5, set={"gradient": gradient})["abundance"][0, :, -1]
+    assert_mean(last, abundance, 50 / SIGMAS + float(last.std(ddof=1)) / np.sqrt(5))  # Known to the nearest hundred.
+
+
+def test_the_two_specs_have_their_own_mutation_rates_and_sizes():
+    for name, probability, sd in (("range_shift", 0.001, 0.1414), ("range_shift_as_printed", 0.002, 0.00283)):
+        (mutation,) = [entry.component for entry in ew.load(name).model().entries if entry.name == "mutation"]
+        assert (mutation.probability.constant, mutation.sd.constant) == pytest.approx((probability, sd), rel=1e-3)
