@@ -16,17 +16,18 @@ from ecoweave.errors import InputError, suggest
 from ecoweave.inputs.numerals import Exact
 from ecoweave.inputs.text import decode
 
-LARGEST_TABLE = 32 * 2**20
-LARGEST_UNPACKED = 128 * 2**20
+LARGEST_TABLE = 16 * 2**20
+LARGEST_UNPACKED = 32 * 2**20
 MOST_ROWS = 500_000
 MOST_COLUMNS = 2_000
-MOST_CELLS = 5_000_000
+MOST_CELLS = 2_000_000
+LONGEST_LINE = 100_000
 SAMPLE = 200
 """The header must lie within this many rows, and they alone decide the separator."""
 
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 _PADDING = " \t\n\xa0\u2007\u2009\u202f\u3000\u200b\u200e\u200f\ufeff\x1a"
-_COMMENT = re.compile(r"#(?!\d|N/A|NV|[A-Z/0]+[!?]|#+$)")  # A spreadsheet's errors are values.
+_COMMENT = re.compile(r"```|#(?!\d|N/A|NV|[A-Z/0]+[!?]|#+$)")  # A spreadsheet's errors are values.
 
 Fit = Callable[["Grid"], tuple[float, ...]]
 
@@ -70,11 +71,13 @@ def read_grid(data: bytes, label: str, fit: Fit, sheet: str | None) -> Grid:
 
 
 def _delimited(text: str, label: str, fit: Fit) -> Grid:
-    lines = text.removesuffix("\n").split("\n", MOST_ROWS)
-    if len(lines) > MOST_ROWS:
-        lines = text.rstrip("\n,;\t ").split("\n", MOST_ROWS)
+    lines = text.rstrip("\n,;\t ").split("\n", MOST_ROWS)  # A spreadsheet may save a million empty rows.
     if len(lines) > MOST_ROWS:
         raise InputError(f"{label} has more than {MOST_ROWS:,} rows, the limit for a table")
+    for number in (number for number, line in enumerate(lines, 1) if len(line) > LONGEST_LINE):
+        raise InputError(
+            f"{label}:{number}: this line has more than {LONGEST_LINE:,} characters, the limit for a table"
+        )
     separators: tuple[str, ...] = _SEPARATORS
     if stated := re.fullmatch(r'"?sep=(.)"?[,;\s]*', lines[0], re.IGNORECASE):  # Excel's hint.
         separators, lines[0] = (stated[1],), ""
@@ -82,7 +85,7 @@ def _delimited(text: str, label: str, fit: Fit) -> Grid:
     def rating(separator: str) -> tuple[float, ...]:
         rows: list[Row] = []
         try:
-            rows.extend(islice(_split(lines, separator, label), SAMPLE))
+            rows.extend(_sample(_split(lines, separator, label)))
         except InputError:  # Judged by the rows so far; if it wins, the fault is met again and reported.
             if not rows:
                 return ()
@@ -122,6 +125,16 @@ def _trimmed(cells: list[str]) -> list[str]:
     return cells
 
 
+def _sample(rows: Iterator[Row]) -> Iterator[Row]:
+    """The first rows, fewer of them where they are very long."""
+    cells = 0
+    for count, row in enumerate(islice(rows, SAMPLE)):
+        yield row
+        cells += len(row.cells)
+        if cells > 100 * SAMPLE and count > 1:
+            return
+
+
 def _limited(rows: Iterator[Row], label: str) -> list[Row]:
     kept, cells = [], 0
     for row in rows:
@@ -159,7 +172,7 @@ def _choose(sheets: list[Any], label: str, fit: Fit, wanted: str | None) -> Any:
     visible = [sheet for sheet in sheets if sheet.sheet_state == "visible"]
     if len(visible) == 1:
         return visible[0]
-    samples = ((sheet, list(islice(_sheet_rows(sheet), SAMPLE))) for sheet in visible)
+    samples = ((sheet, list(_sample(_sheet_rows(sheet)))) for sheet in visible)
     rated = [(fit(Grid(rows))[:2], sheet) for sheet, rows in samples if rows]
     best = [sheet for rating, sheet in rated if rating == max(rating for rating, _ in rated)]
     if len(best) > 1:
@@ -171,7 +184,7 @@ def _choose(sheets: list[Any], label: str, fit: Fit, wanted: str | None) -> Any:
 def _sheet_rows(sheet: Any) -> Iterator[Row]:
     sheet.reset_dimensions()  # Some programs state too small a size, and rows past it would be lost.
     for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
-        if any(value is not None for value in values) and (cells := _trimmed(list(map(_as_text, values)))):
+        if values.count(None) < len(values) and (cells := _trimmed(list(map(_as_text, values)))):
             yield Row(line, cells)
 
 

@@ -3,6 +3,7 @@
 import datetime
 import re
 import unicodedata
+from collections.abc import Mapping
 
 import attrs
 import numpy as np
@@ -13,8 +14,8 @@ from ecoweave.state.variables import Array
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 _DATE, _YEAR, _MONTH = ("date", "datetime", "timestamp", "year_month"), ("year", "yr"), ("month", "mon")
-_DAY, _DAY_OF_YEAR = ("day",), ("day_of_year", "doy", "yday")
-TIME_COLUMNS = (*_DATE, *_YEAR, *_MONTH, *_DAY, *_DAY_OF_YEAR)
+_QUARTER, _DAY, _DAY_OF_YEAR = ("quarter",), ("day",), ("day_of_year", "doy", "yday")
+TIME_COLUMNS = (*_DATE, *_YEAR, *_QUARTER, *_MONTH, *_DAY, *_DAY_OF_YEAR)
 
 # English, German, French, Spanish, Portuguese, Italian and Dutch, without accents.
 _MONTH_NAMES = (
@@ -40,6 +41,9 @@ _STARTS = [
 _MONTHS = {start: month for start, month in _STARTS if start != "jui"}  # French June and July start alike.
 _TIME_OF_DAY = re.compile(r"(?:T|,?\s)\s*\d{1,2}:\d\d.*$")
 _WEEKDAY = re.compile(r"^(?:mon|tues?|wed(?:nes)?|thu(?:rs?)?|fri|sat(?:ur)?|sun)(?:day)?\b")
+_LOOKS_DATED = re.compile(
+    r"\d{4}[-/Qq]|[-/ ]\d{4}$|\.(?:19|20)\d\d$|\d[-/.]\w+[-/.]\d|[^\W\d]{3}[-/ .]+\d\d|^\d{6}(\d\d)?$"
+)
 _SERIAL_START = datetime.date(1899, 12, 30)
 
 Date = tuple[int, int, int]
@@ -55,35 +59,47 @@ class Dates:
     days: Array | None = None
 
 
-def read_dates(table: InputTable, order: str | None = None) -> Dates | None:
-    """None if no column tells the time. `order`, one of `DATE_ORDERS`, settles dates such as 01/02/2024."""
-    date, year, month, day, day_of_year = (
-        next((name for name in names if name in table), None) for names in (_DATE, _YEAR, _MONTH, _DAY, _DAY_OF_YEAR)
+def read_dates(table: InputTable, order: str | None = None, headers: Mapping[str, str] | None = None) -> Dates | None:
+    """None if no column tells the time. `order`, one of `DATE_ORDERS`, settles dates such as 01/02/2024.
+
+    `headers` says what the table calls its `date`, `year`, `month` or `day`, where that is something else.
+    """
+    headers = headers or {}
+    date, year, quarter, month, day, day_of_year = (
+        headers.get(names[0]) or next((name for name in names if name in table), None)
+        for names in (_DATE, _YEAR, _QUARTER, _MONTH, _DAY, _DAY_OF_YEAR)
     )
-    if date and not (year and month and day):
+    if date and year and month and not day and all(len(cell) <= 2 for cell in table.text(date)):
+        date, day = None, date
+    if date and ("date" in headers or not (year and month and day)):
         return _from_dates(table, date, order)
-    if not year:
-        for name in (month, day, "time" if "time" in table else None):
-            if name and any(len(cell) >= 6 and re.search(r"\d\d\D|\D\d\d|\d{6}", cell) for cell in table.text(name)):
-                return _from_dates(table, name, order)
-        if month or day_of_year:
-            raise table.refuse(None, f"there is a column '{month or day_of_year}' but no 'year'")
-        return None
-    years = _whole(table, year, 9999 if month or day or day_of_year else None)
+    for name in (month, quarter, day, "time" if "time" in table and not year else None):
+        if name and _LOOKS_DATED.search(table.text(name)[0]):
+            return _from_dates(table, name, order)
+    months = None
     if month:
-        months = np.array([_month(table, row, cell) for row, cell in enumerate(table.text(month))])
-        if not day and not day_of_year:
-            return Dates(years, months)
-        if day:
-            days = _whole(table, day, 31)
-            for row, parts in enumerate(zip(years.tolist(), months.tolist(), days.tolist(), strict=True)):
-                if not _exists(parts):
-                    raise table.refuse(row, "there is no such day as {}-{:02}-{:02}".format(*parts))
-            return Dates(years, months, days)
-    if not (counted := day_of_year or day):
-        return Dates(years)
+        months = np.array([_month(table, row, month, cell) for row, cell in enumerate(table.text(month))])
+    elif quarter and not (day or day_of_year):
+        months = np.array([_quarter(table, row, cell) for row, cell in enumerate(table.text(quarter))])
+    if year:
+        years = _whole(table, year, 9999 if months is not None or day or day_of_year else None)
+    elif months is not None:
+        years = 1 + np.cumsum(np.diff(months, prepend=0) < 0)
+    else:
+        return None
+    if months is not None and day:
+        days = _whole(table, day, 31)
+        for row, parts in enumerate(zip(years.tolist(), months.tolist(), days.tolist(), strict=True)):
+            if not _exists(parts):
+                raise table.refuse(row, "there is no such day as {}-{:02}-{:02}".format(*parts))
+        return Dates(years, months, days)
+    counted = day_of_year or day
+    return _from_days_of_year(table, years, counted) if counted else Dates(years, months)
+
+
+def _from_days_of_year(table: InputTable, years: Array, name: str) -> Dates:
     starts = (years - 1970).astype("datetime64[Y]")
-    moments = starts.astype("datetime64[D]") + (_whole(table, counted, 366) - 1)
+    moments = starts.astype("datetime64[D]") + (_whole(table, name, 366) - 1)
     if (late := moments.astype("datetime64[Y]") != starts).any():
         raise table.refuse(int(late.argmax()), f"{years[late.argmax()]} has no day 366")
     in_months = moments.astype("datetime64[M]")
@@ -101,11 +117,18 @@ def _plain(cell: str) -> str:
     return re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", cell.casefold()))
 
 
-def _month(table: InputTable, row: int, cell: str) -> int:
+def _month(table: InputTable, row: int, name: str, cell: str) -> int:
     number = re.fullmatch(r"0?([1-9]|1[0-2])(?:[.,]0*)?", cell)
     if month := int(number[1]) if number else _MONTHS.get(_plain(cell).rstrip(".")):
         return month
-    raise table.refuse(row, f"'month' must be a number from 1 to 12 or a month's name; found {quote(cell)}")
+    raise table.refuse(row, f"'{name}' must be a number from 1 to 12 or a month's name; found {quote(cell)}")
+
+
+def _quarter(table: InputTable, row: int, cell: str) -> int:
+    """The quarter's first month."""
+    if number := re.fullmatch(r"[Qq]?([1-4])", cell):
+        return 3 * int(number[1]) - 2
+    raise table.refuse(row, f"'quarter' must be from 1 to 4; found {quote(cell)}")
 
 
 def _from_dates(table: InputTable, name: str, order: str | None) -> Dates:
@@ -142,7 +165,11 @@ def _from_dates(table: InputTable, name: str, order: str | None) -> Dates:
 def _parts(cell: str) -> list[str]:
     text = _WEEKDAY.sub("", _plain(_TIME_OF_DAY.sub("", cell[:60])))
     text = re.sub(r"(?<=\d)(?:st|nd|rd|th)\b|\b(?:of|de)\b|(?<=\d{4})m(?=\d)", " ", text)
-    parts: list[str] = re.findall(r"[0-9]+|[^\W\d_]+", text)
+    parts: list[str] = re.findall(r"[0-9]+|[^\W0-9_]+", text)
+    if not all(map(str.isascii, parts)):
+        return []
+    if len(parts) == 3 and "q" in parts[:2] and (quarter := parts.pop(parts.index("q") + 1)) in ("1", "2", "3", "4"):
+        return [*(part for part in parts if part != "q"), _MONTH_NAMES[3 * int(quarter) - 3][:3]]
     if len(parts) == 1 and parts[0].isdigit():
         digits = parts[0]
         if len(digits) == 5:  # A spreadsheet's count of days, left when a cell loses its format.

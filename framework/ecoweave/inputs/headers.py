@@ -6,8 +6,13 @@ from collections import Counter
 from collections.abc import Collection
 
 from ecoweave.inputs.cells import SAMPLE, Grid, Row
-from ecoweave.inputs.numerals import readings
+from ecoweave.inputs.numerals import is_missing, readings
 
+_UNIT_ALONE = re.compile(
+    r"[(\[].*[)\]]|.{0,8}[°℃%].{0,8}|deg(rees?)? ?[cf]|celsius|y{4}\S*|dd\S*|mm\S*|units?|text|days?|months?|years?"
+    r"|([kcµ]?[gml]|ha|in|inch(es)?|h?pa|[cfkwn1]|ind)(/\S+)?",
+    re.IGNORECASE,
+)
 _UNIT = re.compile(r"[(\[][^(\[]*[)\]]$")
 
 
@@ -55,10 +60,29 @@ def has_row_names(header: Row, body: list[Row]) -> bool:
     return len(set(names)) == len(names) and (named or (counted and len(header.cells) > 1))
 
 
+def rows_of_values(header: Row, below: list[Row]) -> list[Row]:
+    """Without comments, a row of units, the header again where files were joined, and notes set off at the foot."""
+    body = [row for row in below if not row.is_comment and row.cells != header.cells]
+    if len(body) > 1 and all(_UNIT_ALONE.fullmatch(cell) for cell in body[0].cells if not is_missing(cell)):
+        units, values = (sum(any(map(str.isdigit, cell[:1] + cell[-1:])) for cell in row.cells) for row in body[:2])
+        if values > units and not any(map(readings, body[0].cells)) and not all(map(is_missing, body[0].cells)):
+            body = body[1:]
+    end = len(body)
+    while end > 1 and len(header.cells) > 1 and _is_prose(body[end - 1]):
+        end -= 1
+    return body[:end] if end < len(body) and body[end].line > body[end - 1].line + 1 else body
+
+
+def _is_prose(row: Row) -> bool:
+    first = row.cells[0]
+    return len(row.cells) == 1 and not first[0].isdigit() and (": " in first or len(first.split()) > 3)
+
+
 def rate(grid: Grid, expected: Collection[str]) -> tuple[float, ...]:
     """How much these rows look like the table that is wanted."""
     at, hits = find_header(grid.rows, expected)
-    header, body = grid.rows[at], [row for row in grid.rows[at + 1 :] if not row.is_comment]
+    header = grid.rows[at]
+    body = rows_of_values(header, grid.rows[at + 1 :])
     width = len(header.cells) + has_row_names(header, body)
     least = width if grid.separator == " " else min(width, 2)
     fitting = sum(least <= len(row.cells) <= width for row in body) / max(len(body), 1)

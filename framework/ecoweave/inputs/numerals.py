@@ -1,8 +1,10 @@
 """Numbers as people and spreadsheets write them, with either decimal mark."""
 
+import functools
 import math
 import re
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Iterable, Mapping
 
 DECIMALS = {"point": ".", "comma": ","}
 
@@ -16,6 +18,7 @@ _FORMS = {
     for mark, other in (".,", ",.")
 }
 _TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "’": "'", "\xa0": " ", "\u202f": " ", "\u2009": " "})
+_TYPOGRAPHY |= {wide: chr(wide - 0xFEE0) for wide in range(0xFF0B, 0xFF1A)}  # East Asian full-width digits and signs.
 
 
 class Exact(str):
@@ -26,7 +29,8 @@ def is_missing(cell: str) -> bool:
     return cell.lower() in _MISSING
 
 
-def readings(cell: str) -> dict[str, float]:
+@functools.lru_cache(maxsize=2**14, typed=True)
+def readings(cell: str) -> Mapping[str, float]:
     """By decimal mark, the finite number that a cell would be."""
     if isinstance(cell, Exact) or _PLAIN.fullmatch(cell):
         found = dict.fromkeys(".,", float(cell))
@@ -40,6 +44,6 @@ def readings(cell: str) -> dict[str, float]:
     return found if all(map(math.isfinite, found.values())) else {}
 
 
-def marks_shown(cells: Iterable[str]) -> set[str]:
-    """The decimal marks of those cells that can be read in only one way."""
-    return {mark for found in map(readings, set(cells)) if len(found) == 1 for mark in found}
+def marks_shown(cells: Iterable[str]) -> Counter[str]:
+    """For each decimal mark, how many different cells can be read with it alone."""
+    return Counter(mark for found in map(readings, set(cells)) if len(found) == 1 for mark in found)

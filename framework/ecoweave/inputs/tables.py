@@ -46,8 +46,7 @@ def _table(source: InputFile | Path, expected: tuple[str, ...], decimal: str | N
     grid = read_grid(data, label, lambda sample: headers.rate(sample, expected), sheet)
     at, _ = headers.find_header(grid.rows, expected)
     header = grid.rows[at]
-    # A header is repeated where files were joined.
-    body = [row for row in grid.rows[at + 1 :] if not row.is_comment and row.cells != header.cells]
+    body = headers.rows_of_values(header, grid.rows[at + 1 :])
     if not body:
         raise InputError(f"{label}:{header.line}: there are no rows below the header")
     names = [""] * headers.has_row_names(header, body) + header.cells

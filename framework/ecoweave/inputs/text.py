@@ -22,7 +22,7 @@ def decode(data: bytes, label: str, fallback: str | None = None) -> str:
         except UnicodeDecodeError:
             if fallback is None or encoding != "utf-8":
                 raise
-            text = data.decode(fallback)
+            text = data.decode(fallback, "replace")  # It may be another code page, in which numbers are the same.
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise InputError(f"{label}:{line}: this is not UTF-8 or UTF-16 text; save the file as UTF-8") from None

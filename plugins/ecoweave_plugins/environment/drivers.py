@@ -1,6 +1,5 @@
 """Weather, food and other drivers, read from a table."""
 
-import calendar
 import difflib
 from collections.abc import Mapping
 from typing import Any, ClassVar
@@ -11,10 +10,12 @@ import numpy as np
 import ecoweave as ew
 from ecoweave import kinds, parameter
 from ecoweave.inputs import tables
+from ecoweave_plugins.environment.coverage import check_cover, check_undated, whole_years
 from ecoweave_plugins.environment.gaps import FILLS, complete
 from ecoweave_plugins.environment.timeline import Timeline, step_in_words, timeline
 
 _YEAR = kinds.Number(whole=True, minimum=-1e6, maximum=1e6, typical=(2001, 2004))
+_PARTS_OF_DATE = ("date", "year", "month", "day")
 _CODES = (-99, -99.9, -99.99, -999, -999.9, -9999, 999.9, 9999, 9999.9)
 """What weather services write for no value."""
 
@@ -48,7 +49,11 @@ class Drivers(ew.Process):
 
     table: ew.InputFile = parameter(kinds.File(), "A CSV file or a workbook.")
     variables: tuple[str, ...] = parameter(kinds.ListOf(kinds.Name()), "The variables, each read from its column.")
-    columns: dict[str, str] = parameter(kinds.MapOf(kinds.Text()), "Headers that differ from the name.", default={})
+    columns: dict[str, str] = parameter(
+        kinds.MapOf(kinds.Text()),
+        "Headers that differ from a variable's name, or from date, year, month or day.",
+        default={},
+    )
     units: dict[str, str] = parameter(kinds.MapOf(kinds.Text()), "The variables' units.", default={})
     defaults: dict[str, float] = parameter(
         kinds.MapOf(kinds.Number()), "Values for variables whose column the table may lack.", default={}
@@ -93,39 +98,15 @@ class Drivers(ew.Process):
     }
 
     def declare(self, model: ew.Declaration) -> DriverSeries:
-        self._check_settings(model)
-        headers = {name: self.columns.get(name, name) for name in self.variables}
-        expected = (*headers.values(), *tables.TIME_COLUMNS)
         try:
-            table = tables.read_table(self.table, expected, decimal=self.decimal, sheet=self.sheet)
-            line = timeline(table, tables.read_dates(table, self.date_order), model, self.first_year, self.last_year)
-            defaulted = frozenset(name for name in self.defaults if headers[name] not in table)
-            values, notes = {}, {}
-            for name, header in headers.items():
-                if name in defaulted:
-                    values[name] = np.full(len(line.positions), self.defaults[name])
-                    notes[name] = f"The default, as {table.label} has no column '{header}'"
-                    self._warn_of_slip(model, table, header, set(headers.values()))
-                else:
-                    values[name], notes[name] = self._read(model, table, line, name, header)
-            per_year, whole = self._whole_years(model, table, line) if self.years == "resampled" else (0, np.arange(0))
-            if self.years == "in_order":
-                self._check_cover(model, table, line)
-        except ew.InputError as error:
-            raise model.refuse(str(error), "table") from None
-        for name, series in values.items():
-            variable = ew.Variable(name, notes[name], per=ew.REPLICATE, unit=self.units.get(name, "1"))
-            model.create(variable, series[0])
-            mean = attrs.evolve(
-                variable, name=f"{name}_mean", help=f"The mean of {name} in the series", structural=True
-            )
-            model.create(mean, series.mean())
-        year = ew.Variable(
-            f"{model.name}_year", "The table's year in use", per=ew.REPLICATE, dtype=int, structural=True
-        )
-        model.create(year, line.years[0])
-        by_year = {name: series[whole].reshape(-1, per_year).T.copy() for name, series in values.items() if per_year}
-        return DriverSeries(values, line.months, line.years, defaulted, np.unique(line.years[whole]), by_year, per_year)
+            self._check_settings(model)
+            series, notes = self._read(model)
+        except Exception as error:
+            # Later entries are still checked, and should not be blamed for naming these.
+            self._create(model, {name: np.zeros(1) for name in self.variables}, {}, 0)
+            raise (model.refuse(str(error), "table") if isinstance(error, ew.InputError) else error) from None
+        self._create(model, series.values, notes, series.years[0])
+        return series
 
     def setup(self, now: ew.Context) -> None:
         if self.years == "resampled":
@@ -158,7 +139,8 @@ class Drivers(ew.Process):
         if not self.variables:
             raise model.refuse("name one or more variables", "variables")
         for option in ("columns", "units", "defaults", "combine", "fill"):
-            for name in set(getattr(self, option)) - set(self.variables):
+            known = (*self.variables, *_PARTS_OF_DATE) if option == "columns" else self.variables
+            for name in (name for name in getattr(self, option) if name not in known):
                 raise model.refuse(f"'{name}' is not one of the variables: {', '.join(self.variables)}", option)
         if self.first_year is not None and self.last_year is not None and self.first_year > self.last_year:
             raise model.refuse("this lies before 'first_year'", "last_year")
@@ -171,18 +153,56 @@ class Drivers(ew.Process):
 
         model.afterwards(acts_every_step)
 
-    def _read(
+    def _create(
+        self, model: ew.Declaration, values: Mapping[str, ew.Array], notes: Mapping[str, str], first_year: int
+    ) -> None:
+        for name, series in values.items():
+            variable = ew.Variable(name, notes.get(name, ""), per=ew.REPLICATE, unit=self.units.get(name, "1"))
+            model.create(variable, series[0])
+            mean = attrs.evolve(variable, name=f"{name}_mean", help=f"The series' mean of {name}", structural=True)
+            model.create(mean, series.mean())
+        year = ew.Variable(
+            f"{model.name}_year", "The table's year in use", per=ew.REPLICATE, dtype=int, structural=True
+        )
+        model.create(year, first_year)
+
+    def _read(self, model: ew.Declaration) -> tuple[DriverSeries, dict[str, str]]:
+        """The series, and for each variable a description that says how it was made."""
+        headers = {name: self.columns.get(name, name) for name in self.variables}
+        timing = tuple((part, self.columns[part]) for part in _PARTS_OF_DATE if part in self.columns.keys() - headers)
+        expected = (*headers.values(), *self.columns.values(), *tables.TIME_COLUMNS)
+        table, dates = self.table.parsed(_dated, expected, timing, self.date_order, self.decimal, self.sheet)
+        if dates is None:
+            check_undated(table, model, headers.values(), bool(self.combine))
+        line = timeline(table, dates, model, self.first_year, self.last_year)
+        defaulted = frozenset(name for name in self.defaults if headers[name] not in table)
+        values, notes = {}, {}
+        for name, header in headers.items():
+            if name in defaulted:
+                values[name] = np.full(len(line.positions), self.defaults[name])
+                notes[name] = f"The default, as {table.label} has no column '{header}'"
+                self._warn_of_slip(model, table, header, set(headers.values()))
+            else:
+                values[name], notes[name] = self._column(model, table, line, name, header)
+        if self.years == "in_order":
+            check_cover(table, line, model)
+            return DriverSeries(values, line.months, line.years, defaulted, line.years[:0], {}, 0), notes
+        whole = whole_years(table, line, model)
+        by_year = {name: np.ascontiguousarray(series[whole].T) for name, series in values.items()}
+        drawn = line.years[whole[:, 0]]
+        return DriverSeries(values, line.months, line.years, defaulted, drawn, by_year, whole.shape[1]), notes
+
+    def _column(
         self, model: ew.Declaration, table: tables.InputTable, line: Timeline, name: str, header: str
     ) -> tuple[ew.Array, str]:
-        """A variable's value at each step, and a description that says how it was made."""
-        combine, span = self.combine.get(name), line.records.span
+        combine, records = self.combine.get(name), line.records
         values, gaps = complete(table, line, name, header, self.fill.get(name), self.missing)
-        for record in np.flatnonzero(np.isin(values, _CODES) & (line.records.rows >= 0))[:1]:
+        for record in np.flatnonzero(np.isin(values, _CODES) & (records.rows >= 0))[:1]:
             doubt = f"'{header}' is {values[record]:g}; if that stands for no value, list it under 'missing'"
-            model.warn(str(table.refuse(line.records.row_near(int(record)), doubt)), "table")
+            model.warn(str(table.refuse(records.row_near(int(record)), doubt)), "table")
         if not (combine or line.rows_are_steps):
             raise model.refuse(
-                f"{table.label} has a row for every {span}, and the model's step is {step_in_words(model)}. "
+                f"{table.label} has a row for every {records.span}, and the model's step is {step_in_words(model)}. "
                 f"Say how to convert: combine: {{{name}: sum}} for an amount, or {{{name}: mean}} for a level"
             )
         note = f"'{header}' in {table.label}" + ("" if line.rows_are_steps else f", as the {combine} over the step")
@@ -198,36 +218,6 @@ class Drivers(ew.Process):
             slip = f"{table.label} has no column '{header}', so its default is used. Is '{spare[match]}' meant?"
             model.warn(slip, "defaults")
 
-    def _whole_years(self, model: ew.Declaration, table: tables.InputTable, line: Timeline) -> tuple[int, ew.Array]:
-        """The steps in a year, and the items of the series that make up whole years."""
-        clock = model.clock
-        if not clock.has_calendar or abs(round(clock.steps_per_year) / clock.steps_per_year - 1) > 1e-9:
-            raise model.refuse(f"a year is not a whole number of steps of {step_in_words(model)}", "years")
-        per_year = round(clock.steps_per_year)
-        start = int(-line.positions[0] % per_year)
-        count = (len(line.positions) - start) // per_year
-        if count < 1:
-            month = calendar.month_name[clock.first_month]
-            raise table.refuse(line.last_row, f"the series ends here, without one whole year that starts in {month}")
-        return per_year, np.arange(start, start + count * per_year)
-
-    def _check_cover(self, model: ew.Declaration, table: tables.InputTable, line: Timeline) -> None:
-        clock, records = model.clock, line.records
-        if clock.has_calendar and (line.positions[0] or line.months[0] != clock.first_month):
-            on_time = records.name(0).count("-") < 2 or records.name(0).endswith("-01")
-            shift = f"set time.first_month to {records.months[0]}, or " if on_time else ""
-            raise table.refuse(
-                records.row_near(0),
-                f"the series starts with {records.name(0)}, but the run starts on 1 "
-                f"{calendar.month_name[clock.first_month]}; {shift}set 'first_year' to the year to start in",
-            )
-        if len(line.positions) < clock.steps:
-            raise table.refuse(
-                line.last_row,
-                f"the series ends here, after {len(line.positions):,} steps, but the run has {clock.steps:,}; "
-                "shorten the run, or set years: resampled",
-            )
-
     @ew.invariant
     def follows_the_series(self, before: ew.Context, after: ew.Context) -> Any:
         """Every variable holds the series' value for this time of the year in use."""
@@ -236,3 +226,15 @@ class Drivers(ew.Process):
         if self.years == "resampled":
             item = series.years.searchsorted(replicates[f"{after.name}_year"]) + item % series.steps_per_year
         return all(np.all(replicates[name] == values[item]) for name, values in series.values.items())
+
+
+def _dated(
+    file: ew.InputFile,
+    expected: tuple[str, ...],
+    timing: tuple[tuple[str, str], ...],
+    order: str | None,
+    decimal: str | None,
+    sheet: str | None,
+) -> tuple[tables.InputTable, tables.Dates | None]:
+    table = tables.read_table(file, expected, decimal=decimal, sheet=sheet)
+    return table, tables.read_dates(table, order, dict(timing))

@@ -166,11 +166,11 @@ def _records(
     if daily:
         length = spacing if spacing == step_days > 1 else 1
     elif dates.months is None or (spacing and spacing % 12 == 0):
-        length = 12
+        length = spacing if spacing == step_months > 12 else 12
     else:
         length = spacing if spacing in (2, 3, 4, 6) and step_months % spacing == 0 else 1
-    if not daily:
-        moments = moments - (moments.astype(int) - first_month + 1) % length
+    if not daily:  # A quarter or a year is the model's own, in which the row's date falls.
+        moments = moments - (moments.astype(int) - first_month + 1) % min(length, 12)
     wanted = np.ones(len(moments), bool)
     if first is not None:
         wanted &= moments >= start_of(first)
@@ -181,7 +181,7 @@ def _records(
         raise table.refuse(None, f"no row lies within 'first_year' and 'last_year'; the table runs from {held}")
     rows, moments = np.flatnonzero(wanted), moments[wanted]
     start, end = moments.min(), moments.max() + length
-    if not (daily and length > 1):
+    if length <= (1 if daily else 12):
         start = start if first is None else start_of(first).astype(moments.dtype)[()]
         end = end if last is None else start_of(last + 1).astype(moments.dtype)[()]
     most = MOST_YEARS["day" if daily or step_days else "month"]

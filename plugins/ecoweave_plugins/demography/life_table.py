@@ -1,0 +1,217 @@
+"""Vital rates by age or by label, read from a table."""
+
+import functools
+import itertools
+import re
+from collections.abc import Mapping
+from typing import Any, ClassVar, NamedTuple
+
+import attrs
+import numpy as np
+
+import ecoweave as ew
+from ecoweave import kinds, parameter
+from ecoweave.inputs import tables
+
+OLDEST = 100_000
+MOST_CLASSES = 2_000_000
+
+_AGES = re.compile(
+    r"<\s*(?P<below>\d{1,9})|(?:(?:>=|≥)\s*)?(?P<first>\d{1,9})(?:[.,]0*)?\s*(?:\+|(?:-|–|to)\s*(?P<last>\d{1,9}))?"
+)
+
+
+class _AgeClass(NamedTuple):
+    first: int
+    last: int
+    is_open: bool
+    row: int
+
+
+@attrs.frozen(eq=False)
+class _Lookup:
+    """The table's row for each combination of labels (along the first axes) and each age (along the last)."""
+
+    label: str
+    labelled: tuple[str, ...]
+    age: str | None
+    youngest: int
+    rows: ew.Array
+
+    def read(self, values: ew.Array, rows: ew.Rows) -> ew.Array:
+        index = [rows[name] for name in self.labelled]
+        for name, codes in zip(self.labelled, index, strict=True):
+            rows.require(codes != ew.NONE, f"{self.label} has no row for a '{name}' of none")
+        if self.age is None:
+            return np.asarray(values[(*index, 0)])
+        ages = rows[self.age]
+        rows.require(ages >= self.youngest, f"'{self.age}' must be {self.youngest} or more to be in {self.label}", ages)
+        return np.asarray(values[(*index, np.minimum(ages - self.youngest, values.shape[-1] - 1).astype(np.intp))])
+
+
+@ew.component
+class LifeTable(ew.Process):
+    """Variables, such as survival and fecundity, that are looked up by age or by label in a table's columns.
+
+    A row is for one age, a range (`1-4`) or all from an age on (`10+`). The oldest row holds for all who are older.
+    """
+
+    table: ew.InputFile = parameter(kinds.File(), "A CSV file or a workbook.")
+    variables: tuple[str, ...] = parameter(kinds.ListOf(kinds.Name()), "The variables, each read from its column.")
+    by: tuple[str, ...] = parameter(
+        kinds.ListOf(kinds.VariableName()),
+        "What picks the row: variables with labels, and at most one number. Each has a column too.",
+        default="age",
+    )
+    columns: dict[str, str] = parameter(kinds.MapOf(kinds.Text()), "Headers that differ from the name.", default={})
+    from_survivorship: tuple[str, ...] = parameter(
+        kinds.ListOf(kinds.Name()),
+        "Variables whose column is lx, the share or number still alive. They become l(x + 1) / l(x), and 0 at the end.",
+        default=[],
+    )
+    decimal: str | None = parameter(kinds.Choice("point", "comma"), "Settles numbers such as 1,234.", default=None)
+    sheet: str | None = parameter(kinds.Text(), "Which of a workbook's sheets to read.", default=None)
+
+    acts_on: ClassVar[str | None] = None
+    example = """
+        setup:
+          founders: {use: founders, count: 40}
+          rates: {use: life_table, table: life_table.csv, variables: [survival]}
+        processes:
+          death: {use: age_specific_survival, survival: survival}
+          ageing: {use: ageing}
+    """
+    example_files: ClassVar[Mapping[str, str]] = {
+        "life_table.csv": """
+            age,survival
+            0,0.3
+            1-4,0.8
+            5+,0.5
+        """
+    }
+
+    def declare(self, model: ew.Declaration) -> dict[str, ew.Array]:
+        keys = [model.read(name) for name in self.by]
+        self._check_settings(model, keys)
+        headers = {name: self.columns.get(name, name) for name in (*self.by, *self.variables)}
+        labelled = [key for key in keys if key.labels]
+        age = next((key.name for key in keys if not key.labels), None)
+        try:
+            table = tables.read_table(self.table, headers.values(), decimal=self.decimal, sheet=self.sheet)
+            groups = _groups(table, labelled, headers, age)
+            lookup = _lookup(table, groups, labelled, age)
+            columns = {name: table.numbers(headers[name], minimum=0) for name in self.variables}
+            for name in set(self.from_survivorship):
+                columns[name] = _survival(table, headers[name], columns[name], groups)
+        except ew.InputError as error:
+            for name in self.variables:  # Later entries are still checked, and should not be blamed for naming these.
+                model.create(ew.Variable(name, per=keys[0].per))
+            raise model.refuse(str(error), "table") from None
+        for name, column in columns.items():
+            origin = "From the survivorship" if name in self.from_survivorship else "The column"
+            about = f"{origin} '{headers[name]}' in {table.label}, by {' and '.join(self.by)}"
+            variable = ew.Variable(name, about, per=keys[0].per, minimum=0)
+            model.derive(variable, functools.partial(lookup.read, column[lookup.rows]), self.by)
+        return columns
+
+    def _check_settings(self, model: ew.Declaration, keys: list[ew.Variable]) -> None:
+        if not self.variables:
+            raise model.refuse("name one or more variables", "variables")
+        numbers = [key for key in keys if not key.labels]
+        if len({key.per for key in keys}) != 1 or len(set(self.by)) < len(keys):
+            raise model.refuse("name one or more different variables, all of the same level", "by")
+        if len(numbers) > 1 or any(key.axes or key.dtype is bool for key in keys):
+            raise model.refuse("one of these may be a plain number; any others need labels", "by")
+        if self.from_survivorship and not numbers:
+            raise model.refuse("survivorship needs an age among the variables in 'by'", "from_survivorship")
+        for option, known in (("columns", self.variables + self.by), ("from_survivorship", self.variables)):
+            for name in (name for name in getattr(self, option) if name not in known):
+                raise model.refuse(f"'{name}' is not one of the variables: {', '.join(known)}", option)
+
+    @ew.invariant
+    def gives_listed_values(self, before: ew.Context, after: ew.Context) -> Any:
+        """Every value is one that a row of the table gives."""
+        rows = after.all(after.variable(self.by[0]).per)
+        return all(np.isin(rows[name], column).all() for name, column in after.plan.items())
+
+
+_Groups = dict[tuple[int, ...], list[_AgeClass]]
+
+
+def _groups(table: tables.InputTable, labelled: list[ew.Variable], headers: dict[str, str], age: str | None) -> _Groups:
+    """For each combination of labels, its age classes in order, with none left out and none twice."""
+    codes = [_codes(table, headers[key.name], key.labels) for key in labelled]
+    cells = table.text(headers[age]) if age else ["0"] * len(table)
+    groups: _Groups = {}
+    for row, cell in enumerate(cells):
+        groups.setdefault(tuple(each[row] for each in codes), []).append(_age_class(table, row, cell))
+    for group in itertools.product(*(range(len(key.labels)) for key in labelled)):
+        if group not in groups:
+            lacking = " and ".join(f"{key.name} {key.labels[code]}" for key, code in zip(labelled, group, strict=True))
+            raise table.refuse(None, f"there is no row for {lacking}")
+    youngest = min(min(classes).first for classes in groups.values())
+    for classes in groups.values():
+        classes.sort()
+        if classes[0].first > youngest:
+            raise table.refuse(classes[0].row, f"there is no row for {age} {youngest} with these labels")
+        for one, other in itertools.pairwise(classes):
+            if one.is_open or other.first <= one.last:
+                what = f"{age} {other.first} is" if age else "these labels are"
+                raise table.refuse(other.row, f"{what} given twice, here and on line {table.lines[one.row]}")
+            if other.first > one.last + 1:
+                hint = f"if line {table.lines[one.row]} is for a range, write {one.first}-{other.first - 1} there"
+                raise table.refuse(other.row, f"there is no row for {age} {one.last + 1}; {hint}")
+    return groups
+
+
+def _codes(table: tables.InputTable, header: str, labels: tuple[str, ...]) -> list[int]:
+    def plain(label: str) -> str:
+        return re.sub(r"[\s_]+", "_", label.casefold())
+
+    known = {plain(label): code for code, label in enumerate(labels)} | {each: at for at, each in enumerate(labels)}
+    codes = [known.get(cell, known.get(plain(cell), ew.NONE)) for cell in table.text(header)]
+    if ew.NONE in codes:
+        row = codes.index(ew.NONE)
+        raise table.refuse(
+            row, f"'{header}' must be one of {', '.join(labels)}; found {table.text(header)[row][:40]!r}"
+        )
+    return codes
+
+
+def _age_class(table: tables.InputTable, row: int, cell: str) -> _AgeClass:
+    if match := _AGES.fullmatch(cell):
+        first = int(match["first"] or 0)
+        last = int(match["below"]) - 1 if match["below"] else int(match["last"] or first)
+        if first <= last <= OLDEST:
+            return _AgeClass(first, last, any(sign in cell for sign in "+>≥"), row)
+    raise table.refuse(
+        row, f"expected a whole number up to {OLDEST:,}, or a range as in 1-4 or 5+; found {cell[:40]!r}"
+    )
+
+
+def _lookup(table: tables.InputTable, groups: _Groups, labelled: list[ew.Variable], age: str | None) -> _Lookup:
+    youngest = next(iter(groups.values()))[0].first
+    ages = max(classes[-1].first for classes in groups.values()) - youngest + 1
+    if ages * len(groups) > MOST_CLASSES:
+        raise table.refuse(None, f"there may be at most {MOST_CLASSES:,} combinations of labels and ages")
+    rows = np.empty((*(len(key.labels) for key in labelled), ages), np.intp)
+    for group, classes in groups.items():
+        firsts = np.array([each.first for each in classes]) - youngest
+        rows[group] = np.repeat([each.row for each in classes], np.diff(firsts, append=ages))
+    return _Lookup(table.label, tuple(key.name for key in labelled), age, youngest, rows)
+
+
+def _survival(table: tables.InputTable, header: str, alive: ew.Array, groups: _Groups) -> ew.Array:
+    """From those alive at the start of each class, the chance of living from one age to the next within it."""
+    survival = np.zeros(len(alive))
+    for classes in groups.values():
+        for one, other in itertools.pairwise(classes):
+            if alive[other.row] > alive[one.row]:
+                rise = f"from {alive[one.row]:g} to {alive[other.row]:g}"
+                raise table.refuse(other.row, f"survivorship cannot rise with age, but '{header}' goes {rise}")
+            if alive[one.row]:
+                survival[one.row] = (alive[other.row] / alive[one.row]) ** (1 / (other.first - one.first))
+        oldest = classes[-1]
+        if alive[oldest.row] and (oldest.is_open or oldest.last > oldest.first):
+            raise table.refuse(oldest.row, "survivorship does not tell survival in a last class of several ages")
+    return survival
