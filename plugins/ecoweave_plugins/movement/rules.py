@@ -15,6 +15,7 @@ WALKER = np.dtype(
         ("turn", np.int64),  # The index among the walkers, as in walkers[formula].
         ("column", np.int64),
         ("row", np.int64),
+        ("cell", np.int64),  # The index in maps, on a bounded grid and unless it is outside.
         ("from_column", np.int64),  # Where it was before its last move.
         ("from_row", np.int64),
         ("heading", np.float64),

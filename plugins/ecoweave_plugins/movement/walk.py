@@ -164,6 +164,7 @@ def _walk(
             walker.animal, walker.turn, walker.moves, walker.moved = animal, turn, moves[turn], 0
             walker.column = walker.from_column = column[animal]
             walker.row = walker.from_row = row[animal]
+            walker.cell = walker.row * extent[0] + walker.column
             walker.heading = heading[animal] if len(heading) else np.nan
             walker.stopped = walker.trapped = walker.outside = False
             _arrive(rules, walker, weights, stream)
@@ -212,6 +213,7 @@ def _take_move(extent: Any, walker: Any) -> float:
     walker.from_column, walker.from_row = walker.column, walker.row
     walker.column = folded(walker.column + across, extent[0], extent[2])
     walker.row = folded(walker.row + down, extent[1], extent[3])
+    walker.cell = walker.row * extent[0] + walker.column
     walker.outside = is_outside(extent, walker.column, walker.row)
     walker.moved += 1
     return math.sqrt(across * across + down * down)

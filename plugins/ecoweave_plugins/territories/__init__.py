@@ -1,0 +1,1 @@
+"""Territories: cutting them from habitat, settling in them, and finding a mate next door."""

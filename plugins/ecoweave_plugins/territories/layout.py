@@ -1,0 +1,163 @@
+"""Where the territories are."""
+
+import functools
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import attrs
+import numpy as np
+
+import ecoweave as ew
+from ecoweave import kinds, parameter
+from ecoweave_plugins.space.grid import require_grid
+from ecoweave_plugins.space.maps import EXAMPLE_FILES, EXAMPLE_SETUP
+from ecoweave_plugins.space.regions import add_places, on_cells
+from ecoweave_plugins.territories.cutting import Cell, centre, cut, patches, shares
+
+MOST_CELLS = 250_000
+"""Of habitat to cut up: more would take minutes."""
+
+EXAMPLE_TERRITORIES = f"""{EXAMPLE_SETUP}
+          territory: {{use: territories, cells: habitat == forest, size: 2}}
+          pairs: {{use: founders, count: count(over=territory), cells: territory_centre}}"""
+
+
+@attrs.frozen(eq=False)
+class Layout:
+    """The territories, for later entries: `model.fact(Layout)`."""
+
+    level: str
+    count: int
+    of_cell: ew.Array
+    """Each cell's territory, or NONE, as rows and columns."""
+
+    @functools.cached_property
+    def bordered(self) -> ew.Array:
+        """`of_cell` with a border of NONE, so that the 3 × 3 cells around (row, column) start at that index."""
+        return np.pad(self.of_cell, 1, constant_values=ew.NONE)
+
+    def _shifts(self) -> list[ew.Array]:
+        rows, columns = self.of_cell.shape
+        return [self.bordered[down : down + rows, across : across + columns] for down, across in np.ndindex(3, 3)]
+
+    @functools.cached_property
+    def in_sight(self) -> ew.Array:
+        """Whether each cell is in a territory or touches one."""
+        return np.asarray(functools.reduce(np.maximum, self._shifts()) >= 0)
+
+    @functools.cached_property
+    def neighbours(self) -> tuple[ew.Array, ew.Array]:
+        """`starts` and `others`: territory t touches others[starts[t]:starts[t + 1]]."""
+        inside = self.of_cell >= 0
+        pairs = np.concatenate([np.stack([self.of_cell[inside], each[inside]], axis=1) for each in self._shifts()])
+        pairs = np.unique(pairs[(pairs[:, 1] >= 0) & (pairs[:, 0] != pairs[:, 1])], axis=0)
+        return pairs[:, 0].searchsorted(np.arange(self.count + 1)), pairs[:, 1].copy()
+
+
+def require_layout(model: ew.Declaration) -> Layout:
+    layout = model.fact(Layout)
+    if layout is None:
+        raise model.refuse("this needs an earlier entry that uses 'territories'")
+    model.read(layout.level)
+    model.read(f"in_{layout.level}")
+    model.read("in_cell")
+    return layout
+
+
+@ew.component
+class Territories(ew.Process):
+    """Cuts habitat into compact, connected territories of about equal size: a level, named after the entry.
+
+    It also makes `<name>_centre`, true in the middle cell of each. Cells that share a corner are connected, and
+    territories that touch are neighbours. They stay as they are cut at set-up.
+    """
+
+    cells: ew.Formula = parameter(kinds.Condition(per="cell"), "The habitat that is cut up.")
+    within: str = parameter(kinds.LevelName(), "Regions that are each cut up alone.", default="replicate")
+    count: ew.Formula | None = parameter(
+        kinds.Expression(per="within"), "How many each region has. Where undefined, `size` decides.", default=None
+    )
+    size: float | None = parameter(
+        kinds.Number(minimum=1, unit="cells", typical=(1, 5)),
+        "Each patch of habitat has as many as fit this size.",
+        default=None,
+    )
+
+    acts_on: ClassVar[str | None] = None
+    example = EXAMPLE_TERRITORIES
+    example_files: ClassVar[Mapping[str, str]] = EXAMPLE_FILES
+
+    def declare(self, model: ew.Declaration) -> None:
+        grid = require_grid(model, bounded=True)
+        if model.fact(Layout) is not None or grid.wrap:
+            raise model.refuse("a model has one set of territories, on a grid that does not wrap")
+        shape = (grid.rows or 0, grid.columns or 0)
+        pieces = [
+            (region, piece)
+            for region, cells in self._habitat(model, shape[1]).items()
+            for piece in sorted(self._cut(model, region, cells))
+        ]
+        if not pieces:
+            raise model.refuse(f"there is no room for a territory where {self.cells}", "cells")
+        of_cell, centres = np.full(shape, ew.NONE), np.zeros(shape, bool)
+        for index, (_, piece) in enumerate(pieces):
+            of_cell[tuple(np.transpose(piece))] = index
+            centres[centre(piece)] = True
+        name = model.name
+        add_places(model, "The territory's number", list(range(1, len(pieces) + 1)), of_cell.ravel())
+        middle = ew.Variable(
+            f"{name}_centre", "Whether it is a territory's middle", per="cell", dtype=bool, shared=True
+        )
+        model.create(middle, centres.ravel())
+        if self.within != ew.REPLICATE:
+            link = ew.Variable(f"{name}_{self.within}", "Where it lies", per=name, links_to=self.within, shared=True)
+            model.create(link, [region for region, _ in pieces])
+        model.share(Layout(name, len(pieces), of_cell))
+
+    def _habitat(self, model: ew.Declaration, columns: int) -> dict[int, list[Cell]]:
+        """Each region's cells of habitat."""
+        chosen = np.flatnonzero(on_cells(model, self.cells))
+        if len(chosen) > MOST_CELLS:
+            raise model.refuse(
+                f"this is {len(chosen):,} cells, and the limit is {MOST_CELLS:,}; coarsen the map", "cells"
+            )
+        regions, places = np.zeros(len(chosen), int), 1
+        if self.within != ew.REPLICATE:
+            if not model.has(f"in_{self.within}") or self.within == "cell":
+                raise model.refuse("give the name of an entry that uses 'regions'", "within")
+            regions, places = on_cells(model, f"in_{self.within}")[chosen], model.level(self.within).size
+        found: dict[int, list[Cell]] = defaultdict(list)
+        for region, cell in zip(regions.tolist(), chosen.tolist(), strict=True):
+            found[region].append(divmod(cell, columns))
+        if stray := found[ew.NONE]:
+            model.warn(
+                f"{len(stray):,} of these cells are in no {self.within}, and so in no territory; "
+                f"the first is in row {stray[0][0]}, column {stray[0][1]}",
+                "cells",
+            )
+        return {region: found[region] for region in range(places)}
+
+    def _cut(self, model: ew.Declaration, region: int, cells: list[Cell]) -> list[list[Cell]]:
+        parts = patches(cells)
+        count = float(model.on_map(self.count)[region]) if self.count else np.nan
+        where = "the map"
+        if self.within != ew.REPLICATE:
+            where = f"{self.within} {model.level(self.within).axes[0].values[region]}"
+        if np.isnan(count):
+            if self.size is None:
+                raise model.refuse(f"give a 'size', or a 'count' for {where}")
+            counts = [int(len(part) / self.size + 1e-9) for part in parts]
+        elif count % 1 == 0 and 0 <= count <= len(cells):
+            counts = shares([len(part) for part in parts], int(count))
+        else:
+            raise model.refuse(
+                f"{where} has {len(cells)} cells of habitat, which cannot make {count:g} territories", "count"
+            )
+        return [piece for part, each in zip(parts, counts, strict=True) for piece in cut(part, each)]
+
+    @ew.invariant
+    def each_has_one_centre(self, before: ew.Context, after: ew.Context) -> Any:
+        """Every territory has exactly one centre, which lies in it."""
+        centres = after.column(f"in_{after.name}")[after.column(f"{after.name}_centre")]
+        return np.array_equal(np.sort(centres), np.arange(after.fact(Layout).count))

@@ -1,0 +1,163 @@
+"""Taking a territory."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+
+import ecoweave as ew
+from ecoweave import draw, kinds, parameter
+from ecoweave_plugins.movement.ground import passable_cells
+from ecoweave_plugins.movement.walk import StandingRule
+from ecoweave_plugins.space.maps import EXAMPLE_FILES
+from ecoweave_plugins.territories.layout import EXAMPLE_TERRITORIES, Layout, require_layout
+from ecoweave_plugins.variables import COLUMN, ROW, SEX
+
+SETTLED_STEP = ew.Variable(
+    "settled_step", "The step in which it took its territory; -1 if it did not, or lost it", dtype=int, initial=-1
+)
+_SETTLED, _EVICTED = 1, 2
+
+
+@ew.kernel(allocates=False)
+def _list_holders(data: Any, walker: Any, weights: ew.Array, stream: Any) -> None:
+    """Occupancy is worked out afresh from the animals, so that any entry may move or remove one."""
+    _, territories, holders, starts, column, row, sex, holds, _, _, _, _, _ = data
+    for territory in range(len(holders)):
+        holders[territory, 0] = holders[territory, 1] = -1
+    for animal in range(starts[walker.replicate], starts[walker.replicate + 1]):
+        territory = territories[row[animal] + 1, column[animal] + 1] if holds[animal] else -1
+        if territory >= 0:
+            holders[territory, sex[animal]] = animal
+
+
+@ew.kernel(allocates=False)
+def _settle(data: Any, walker: Any, weights: ew.Array, stream: Any) -> None:
+    """Step into a vacant territory among the 3 × 3 cells or, failing that, into one that it can win."""
+    in_sight, territories, holders, _, column, row, sex, holds, passable, needs_mate, rank, yields, outcome = data
+    animal = walker.animal
+    if holds[animal]:
+        walker.stopped = True
+        return
+    if walker.outside or not in_sight[walker.row, walker.column]:
+        return
+    own, best, equals, chosen = sex[animal], 1, 0, -1
+    for index in range(9):
+        down, across = walker.row + index // 3, walker.column + index % 3
+        territory = territories[down, across]
+        if territory < 0 or (needs_mate[walker.turn] and holders[territory, 1 - own] < 0):
+            continue
+        if len(passable) and not passable[(down - 1) * in_sight.shape[1] + across - 1]:
+            continue
+        rival = holders[territory, own]
+        worth = 2 if rival < 0 else int((yields[rival] or outcome[rival] > 0) and rank[animal] > rank[rival])
+        if worth >= best:
+            best, equals = worth, equals + 1 if worth == best else 1
+            if draw.below(stream, equals) == 0:
+                chosen = index
+    if chosen >= 0:
+        walker.row = row[animal] = walker.row + chosen // 3 - 1
+        walker.column = column[animal] = walker.column + chosen % 3 - 1
+        walker.cell = walker.row * in_sight.shape[1] + walker.column
+        territory = territories[walker.row + 1, walker.column + 1]
+        rival = holders[territory, own]
+        if rival >= 0:
+            outcome[rival] |= _EVICTED
+        holders[territory, own], outcome[animal], walker.stopped = animal, _SETTLED, True
+
+
+@ew.component
+class TerritorySettlement(StandingRule):
+    """An animal that sees a territory with no holder of its sex, in its own cell or the eight around, moves in.
+
+    Where none is vacant, it ousts a holder of lower rank that is `contestable` or has settled in this same step.
+    A holder's territory is the one that it stands in, and it does not walk. As a rule of a walk, this is tried
+    before the first move and after each. Observers see its events just before `on_settling` and `on_eviction`.
+    """
+
+    holders: ew.Formula = parameter(kinds.Condition(), "Who holds a territory.")
+    on_settling: dict[str, ew.Formula] = parameter(kinds.Assignments(), "Values that make a settler a holder.")
+    on_eviction: dict[str, ew.Formula] = parameter(
+        kinds.Assignments(), "Values that make the loser of a contest no longer one.", default={}
+    )
+    needs_mate: ew.Formula = parameter(
+        kinds.Condition(), "Who settles only where there is a holder of the other sex.", default=False
+    )
+    rank: ew.Formula = parameter(kinds.Quantity(), "The higher wins a contest; in a tie, the holder.", default=0)
+    contestable: bool | None = parameter(
+        kinds.Deferred(), "Which holders can be ousted. It may use `settled_step`.", default=None
+    )
+
+    reads = (SEX,)
+    changes = (COLUMN, ROW)
+    events = ("settlement", "eviction")
+    affects_others = True
+    begin, arrive = _list_holders, _settle
+    example = f"""{EXAMPLE_TERRITORIES}
+          resident: {{use: variable, type: flag, initial: id < 3}}
+          seekers: {{use: founders, count: 30, age: "random_integer(1, 6)", set: {{resident: false}}}}
+        processes:
+          settling:
+            use: territory_settlement
+            holders: resident
+            on_settling: {{resident: true}}
+            on_eviction: {{resident: false}}
+            rank: age
+            contestable: step - settled_step < 2
+    """
+    example_files: ClassVar[Mapping[str, str]] = EXAMPLE_FILES
+
+    def declare(self, model: ew.Declaration) -> tuple[Layout, ew.Formula]:
+        super().declare(model)
+        model.maintain(SETTLED_STEP)
+        for key, values in (("on_settling", self.on_settling), ("on_eviction", self.on_eviction)):
+            for name in values:
+                if (variable := model.change(name)).per != ew.INDIVIDUAL or variable.structural:
+                    raise model.refuse(f"'{name}' is not a variable of individuals that can be set here", key)
+        if self.holders.random:
+            raise model.refuse("who holds a territory cannot be random", "holders")
+        if self.rank.constant is None and not self.on_eviction:
+            raise model.refuse("with ranks there are contests, so give 'on_eviction'", "rank")
+        flag = ew.Variable("contestable", dtype=bool)
+        contestable = (
+            model.formula_for(flag, "contestable") if self.contestable else model.convert(False, kinds.Condition())
+        )
+        return require_layout(model), contestable
+
+    def data(self, now: ew.Context, walkers: ew.Rows) -> tuple[Any, ...]:
+        (layout, contestable), everyone = now.plan, now.all()
+        return (
+            *(layout.in_sight, layout.bordered, np.empty((layout.count, 2), np.int64), everyone.starts),
+            *(now.column("column"), now.column("row"), now.column("sex"), everyone[self.holders], passable_cells(now)),
+            *(walkers[self.needs_mate], everyone[self.rank], everyone[contestable], np.zeros(len(everyone), np.int8)),
+        )
+
+    def conclude(self, now: ew.Context, walkers: ew.Rows, data: tuple[Any, ...]) -> None:
+        outcome = data[-1]
+        if not np.count_nonzero(outcome):
+            return
+        changed = outcome.nonzero()[0]
+        for bit, event, values in (
+            (_SETTLED, "settlement", self.on_settling),
+            (_EVICTED, "eviction", self.on_eviction),
+        ):
+            animals = now.all().take(changed[outcome[changed] & bit > 0])
+            if not len(animals):
+                continue
+            animals["settled_step"] = now.step if bit == _SETTLED else -1
+            animals.emit(event)
+            for name, new in [(name, animals[formula]) for name, formula in values.items()]:
+                animals[name] = new
+            animals.require(
+                animals[self.holders] == (bit == _SETTLED),
+                f"after {event}, 'holders' must be {bit == _SETTLED}".lower(),
+            )
+
+    @ew.invariant
+    def never_doubles_up(self, before: ew.Context, after: ew.Context) -> Any:
+        """No territory gains a second holder of one sex."""
+        return self._holders_by_sex(after) <= np.maximum(self._holders_by_sex(before), 1)
+
+    def _holders_by_sex(self, now: ew.Context) -> ew.Array:
+        holders = now.all().where(self.holders)
+        return np.stack([holders.where(holders["sex"] == sex).count(now.plan[0].level) for sex in (0, 1)])

@@ -1,0 +1,179 @@
+ecoweave: 1
+title: Iberian lynx on a synthetic landscape
+description: >
+  A territorial cat lives in scattered patches of breeding habitat, and its young cross open and wooded land, step by
+  step, in search of a vacant territory. The maps that come with this spec are synthetic: they have the paper's
+  capacities, but they are not Doñana, and results on them say nothing about the real population.
+references:
+  - >-
+    Revilla, E. and Wiegand, T. (2008). Individual movement behavior, matrix heterogeneity, and the dynamics of
+    spatially structured populations. PNAS 105: 19120-19125, SI Appendix.
+
+parameters:
+  habitat_map: synthetic_habitat.asc
+  habitat_classes: {barrier: 0, open: 1, dispersal: 2, breeding: 3}  # each class's codes in the map
+  cell_size: 500                  # metres; a finer map is coarsened to this
+  subpopulation_map: synthetic_subpopulations.asc  # none: the patches of breeding habitat
+  capacities: [4, 3, 2, 2, 1, 1, 1, 1]  # K for each subpopulation of that map; []: as many as fit
+  best_areas: [2, 6]
+  territory_size: 9               # cells, where there is no K
+  park_map: synthetic_park.asc    # 1 inside, 0 outside; none: no park
+
+  breeding_probability: 0.6       # bn
+  best_breeding_probability: 0.8  # bb
+  max_breeding_probability: 0.95  # bmax
+  litter_sizes: [2, 3, 4]
+  litter_shares: [0.1, 0.8, 0.1]
+  female_first_breeding: 2        # rf
+  male_first_breeding: 3          # rm
+  last_breeding: 9                # rmax
+  max_age: 13                     # Amax
+
+  cub_survival: 0.45              # Sc, for 275 days; the others are for a year
+  cub_survival_in_park: 0.5
+  subadult_survival: 0.6          # Ss
+  subadult_survival_in_park: 0.77
+  disperser_survival: 0.25        # Sd
+  disperser_survival_in_park: 0.7
+  resident_survival: 0.7          # Sr
+  resident_survival_in_park: 0.9
+  open_risk: 5.8                  # ρ
+
+  step_decay: 0.00027             # α
+  persistence: 0.26               # θd
+  reversal: 0.65                  # δ
+  long_distance_threshold: 6      # L, in steps an hour
+  long_distance_persistence: 0.27 # Δθl
+  fragmentation_threshold: 5      # Nd
+  fragmented_persistence: 0.1     # Δθf
+  open_weight: 0.8                # β
+  return_rate: 0.09               # γ, for each hour
+  active_hours: 10.5
+
+  # Contests, by age from 0 to 10 and over: the higher wins.
+  female_ranks: [1, 1, 4, 5, 9, 8, 7, 6, 3, 2, 0]
+  male_ranks: [1, 1, 1, 5, 9, 8, 7, 6, 3, 2, 0]
+
+  # What several entries below have in common.
+  rank_by_age: female_ranks[min(age, 10)] if sex == female else male_ranks[min(age, 10)]
+  survival_outside:
+    by: stage
+    cub: cub_survival per 275 days
+    subadult: subadult_survival per year
+    disperser: disperser_survival per year
+    resident: resident_survival per year
+  survival_inside:
+    by: stage
+    cub: cub_survival_in_park per 275 days
+    subadult: subadult_survival_in_park per year
+    disperser: disperser_survival_in_park per year
+    resident: resident_survival_in_park per year
+  setting_out: {stage: disperser, start_step: step, start_x: x, start_y: y, path_length: 0, open_share: 0}
+
+time: {step: 1 day, steps: 50 years}
+replicates: 10
+
+setup:
+  habitat: {use: map, file: habitat_map, classes: habitat_classes, nodata: barrier, cell_size: cell_size}
+  passable: habitat != barrier
+  cover: habitat in [dispersal, breeding]
+  park: {use: map, file: park_map, classes: {outside: 0, inside: 1}, nodata: outside}
+  subpopulation:
+    use: regions
+    file: subpopulation_map
+    patches: habitat == breeding
+    values: {capacity: capacities}
+    flags: {best_area: best_areas}
+  territory: {use: territories, cells: habitat == breeding, within: subpopulation, count: capacity, size: territory_size}
+
+  females: {use: founders, count: count(over=territory), cells: territory_centre, female_share: 1, age: "random_integer(3, 7)"}
+  males: {use: founders, count: count(over=territory), cells: territory_centre, female_share: 0, age: "random_integer(3, 7)"}
+  stage: {use: variable, labels: [cub, subadult, disperser, resident], initial: resident, at_birth: cub}
+  rank: {use: variable, initial: rank_by_age}
+  born_in: {use: variable, like: subpopulation, initial: subpopulation}
+  settled_in: subpopulation
+  departure_age:  # eq. 12, inverted
+    use: variable
+    unit: month
+    initial: clip(-log(1 - (random_uniform(0, 1) + 1.55) / 2.62) / 0.115, 9, 28)
+  departure_step: {use: variable, initial: step + departure_age * 365 / 12}
+  start_step: {use: variable, type: integer, initial: step, description: The day on which it last set out}
+  start_x: {use: variable, like: x, initial: x}
+  start_y: {use: variable, like: y, initial: y}
+  path_length: {use: variable, like: x, initial: 0, description: How far it has walked since it set out}
+  open_share: {use: variable, initial: 0, description: The share of its last day's steps that were in the open}
+  days: {use: definition, value: step - start_step + 1, unit: day, description: "Days since it set out, the first included"}
+  distance: sqrt((x - start_x) ** 2 + (y - start_y) ** 2)
+
+  territory_count: count(over=territory, per=subpopulation)
+  base_probability: best_breeding_probability if best_area else breeding_probability
+  fullness: (count(stage == resident and sex == female, per=subpopulation) - 1) / (territory_count - 1) if territory_count > 1 else 1
+  of_breeding_age: (female_first_breeding if sex == female else male_first_breeding) <= age <= last_breeding
+
+processes:
+  departure: {use: assign, where: stage == subadult and step >= departure_step, set: setting_out, emit: departure}
+  dispersal:
+    use: correlated_walk
+    where: stage == disperser
+    steps: clip(ceil(((1 / random_uniform(0, 1) - 1) / step_decay) ** (1 / 3)), 1, 100)  # eq. 5, inverted
+    turning: {use: ahead_or_back_turning, ahead: persistence, back: persistence * reversal}  # eq. 6
+    rules:
+      long_distances: {use: long_distance_moves, above: long_distance_threshold * active_hours, persistence: long_distance_persistence}  # eq. 7
+      avoidance: {use: open_avoidance, threshold: fragmentation_threshold, open_weight: open_weight}  # eq. 8
+      fragmentation: {use: fragmented_moves, threshold: fragmentation_threshold, persistence: fragmented_persistence}  # eq. 9
+      returning: {use: return_to_cover, urge: return_rate * active_hours}  # eq. 10 and 11
+      exposure: {use: time_in_open, share: open_share}
+      settling:
+        use: territory_settlement
+        holders: stage == resident
+        needs_mate: sex == male
+        rank: rank
+        contestable: settled_step > step - day or age > last_breeding
+        on_settling: {stage: resident, open_share: 0}
+        on_eviction: setting_out
+  death:  # eq. 3 and 4
+    use: age_specific_survival
+    survival: survival_inside if park == inside else survival_outside
+    risk: 1 + open_risk * open_share
+  litters:  # eq. 1 and 2
+    use: litter
+    day: 90
+    where: stage == resident and of_breeding_age
+    probability: base_probability + max(max_breeding_probability - base_probability, 0) * (1 - fullness)
+    size: random_choice(litter_sizes, litter_shares)
+  births: {use: territorial_mating, day: 90, where: stage == resident and of_breeding_age}
+  ageing: {use: ageing, day: 365}
+  weaning: {use: assign, day: 365, where: stage == cub, set: {stage: subadult}}
+  ranking: {use: assign, day: 365, set: {rank: rank_by_age}}
+  old_age: {use: age_specific_survival, day: 365, where: age > max_age, survival: 0}
+
+observe:
+  abundance: {use: count, every: 1 year}
+  resident_females: {use: count, every: 1 year, where: stage == resident and sex == female}
+  stages: {use: count, every: 1 year, by: stage, description: Abundance by stage}
+  subpopulations: {use: count, every: 1 year, by: [subpopulation, stage], description: Abundance by subpopulation and stage}
+  births: {use: count, event: birth, every: 1 year}
+  deaths: {use: count, event: death, every: 1 year, by: stage}
+  departures: {use: count, event: departure, every: 1 year}
+  connectivity: {use: count, event: settlement, at: end, by: [born_in, settled_in], description: Settlements by origin and destination}
+  balance:
+    use: total
+    event: [departure, eviction, settlement]
+    at: end
+    of: -1 if settled_step == step else 1
+    by: subpopulation
+    unit: individuals
+    description: "Dispersers sent out less those taken in: above 0 a source, below 0 a sink"
+  fates:
+    use: table
+    event: [settlement, death]
+    where: stage == disperser
+    variables: [id, sex, age, born_in, subpopulation, days, distance, path_length]
+    columns: {settled: settled_step == step}
+    description: A row for each dispersal that ended in settlement or in death
+  still_dispersing:
+    use: table
+    at: end
+    where: stage == disperser
+    variables: [id, sex, age, born_in, subpopulation, days, distance, path_length]
+  extinction_time: {use: first_time, description: The day on which the population died out}
