@@ -4,7 +4,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from ecoweave.analysis import Analysis
+    from ecoweave.analysis import Analysis, analyse, watch
     from ecoweave.api import load, open, run
     from ecoweave.components import Observer, Process, component, invariant, parameter
     from ecoweave.errors import ComponentError, InputError, InvariantError, RunError, SpecError, SpecWarning
@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from ecoweave.hookspecs import hookimpl
     from ecoweave.inputs.files import InputFile
     from ecoweave.kernels import Kernel, kernel
+    from ecoweave.outcome import Outcome
     from ecoweave.outputs import Column, Records, Series, Table
     from ecoweave.results.result import Result
     from ecoweave.spec.declaration import Declaration
@@ -23,7 +24,7 @@ if TYPE_CHECKING:
 
 # Imported on first use, so that `ecoweave --help` does not wait for numpy.
 _HOMES = {
-    "analysis": ("Analysis",),
+    "analysis": ("Analysis", "analyse", "watch"),
     "api": ("load", "open", "run"),
     "components": ("Observer", "Process", "component", "invariant", "parameter"),
     "errors": ("ComponentError", "InputError", "InvariantError", "RunError", "SpecError", "SpecWarning"),
@@ -31,6 +32,7 @@ _HOMES = {
     "hookspecs": ("hookimpl",),
     "inputs.files": ("InputFile",),
     "kernels": ("Kernel", "kernel"),
+    "outcome": ("Outcome",),
     "outputs": ("Column", "Records", "Series", "Table"),
     "results.result": ("Result",),
     "spec.declaration": ("Declaration",),
@@ -59,6 +61,7 @@ __all__ = [
     "Kernel",
     "Level",
     "Observer",
+    "Outcome",
     "Process",
     "Records",
     "Result",
@@ -70,6 +73,7 @@ __all__ = [
     "SpecWarning",
     "Table",
     "Variable",
+    "analyse",
     "component",
     "hookimpl",
     "invariant",
@@ -78,6 +82,7 @@ __all__ = [
     "open",
     "parameter",
     "run",
+    "watch",
 ]
 
 if not TYPE_CHECKING:

@@ -1,9 +1,209 @@
 """Analyses: calculations on a spec, a result or a table that plugins contribute."""
 
-from typing import ClassVar
+import inspect
+import os
+import re
+import tempfile
+from collections.abc import Generator, Iterator, Mapping, Sequence
+from fractions import Fraction
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar, dataclass_transform
+
+import attrs
+import numpy as np
+
+from ecoweave.components import Parameter, parameter
+from ecoweave.errors import ComponentError, InputError, SpecError, suggest
+from ecoweave.formulas.compiler import Scope
+from ecoweave.hookspecs import hookimpl
+from ecoweave.inputs.files import InputFile, Inputs
+from ecoweave.outcome import Outcome
+from ecoweave.results.provenance import is_hdf5
+from ecoweave.results.result import Result
+from ecoweave.spec.findings import Findings
+from ecoweave.spec.model import Entry
+from ecoweave.spec.nodes import Node, Origin
+from ecoweave.spec.settings import Noted, Reading, Settings
+from ecoweave.state.catalogue import Access, Catalogue
+from ecoweave.state.clock import Clock
+from ecoweave.state.context import Context
+
+if TYPE_CHECKING:
+    from ecoweave.registry import Registry
+    from ecoweave.runner.batch import Batch
+    from ecoweave.spec.spec import Source, Spec
+
+RESERVED_OPTIONS = ("set", "plugin", "plugins", "replicates", "steps", "seed", "json", "help", "output")
+"""What `analyse` and its command use, or keep for later."""
 
 
+@dataclass_transform(kw_only_default=True, frozen_default=True, field_specifiers=(parameter,))
 class Analysis:
-    """Something that `ecoweave analyse NAME INPUT` can do."""
+    """Something that `ecoweave analyse NAME INPUT` can do. Its docstring is its help.
+
+    A subclass gives its `name`, declares its options with `parameter` as a component does, and defines a method for
+    each kind of input that it takes. One that takes only results is given a spec's result; one that takes only specs
+    is given the spec that a result holds.
+    """
 
     name: ClassVar[str]
+
+    def __init_subclass__(cls) -> None:
+        attrs.frozen(cls, kw_only=True, slots=False, eq=False)
+        for field in attrs.fields(cls):  # type: ignore[arg-type]
+            if "ecoweave" not in field.metadata:
+                raise ComponentError(f"{cls.__name__}.{field.name} must be declared with parameter(...)")
+            if field.name in (*RESERVED_OPTIONS, "name", *vars(Analysis)):
+                raise ComponentError(f"{cls.__name__} cannot have an option '{field.name}': the engine uses that name")
+
+    def of_spec(self, spec: "Spec") -> Outcome:
+        raise NotImplementedError
+
+    def of_result(self, result: Result) -> Outcome:
+        raise NotImplementedError
+
+    def of_table(self, file: InputFile) -> Outcome:
+        raise NotImplementedError
+
+    @classmethod
+    def parameters(cls) -> dict[str, Parameter]:
+        return {field.name: Parameter(field.name, *field.metadata["ecoweave"]) for field in attrs.fields(cls)}  # type: ignore[arg-type]
+
+    @classmethod
+    def summary(cls) -> str:
+        return " ".join(inspect.cleandoc(cls.__doc__ or "").split("\n\n")[0].split())
+
+
+def analyse(
+    name: str,
+    input: "Source | Spec | Result",
+    /,
+    *,
+    replicates: int | None = None,
+    steps: int | str | None = None,
+    seed: int | None = None,
+    set: Mapping[str, Any] | None = None,
+    plugins: Sequence[Any] = (),
+    **options: Any,
+) -> Outcome:
+    """Apply an analysis, with its options as keywords, to a spec, a result or the file of a table.
+
+    `replicates`, `steps`, `seed` and `set` change a spec, as they do for `run`.
+    """
+    from ecoweave.api import load
+    from ecoweave.registry import Registry
+    from ecoweave.spec.spec import Spec
+
+    plugins = [plugins] if isinstance(plugins, str | Path) else plugins
+    registry = Registry([*(input.registry.extra if isinstance(input, Spec) else ()), *plugins])
+    analysis = configured(find(name, registry), options, registry)
+    changed = bool(set) or any(each is not None for each in (replicates, steps, seed))
+    source = input.path if isinstance(input, Result) else input
+    if needs_spec(analysis, source, changed):
+        loaded = load(source, replicates=replicates, steps=steps, seed=seed, set=set, plugins=plugins)
+        return on_spec(analysis, loaded, progress=False)
+    assert isinstance(source, str | os.PathLike)
+    return on_file(analysis, Path(source))
+
+
+def watch(spec: "Spec", process: str, *, scenario: int = 0, replicate: int = 0) -> Iterator[Context]:
+    """Run one replicate, and yield the state as a process finds it, each time that it is about to act.
+
+    Each context is a copy in which any variable can be read and none changed.
+    """
+    from ecoweave.runner.batch import Batch
+
+    model = spec.model(scenario)
+    acting = {entry.name: entry for entry in model.entries if entry.section == "processes" and entry.schedule}
+    if process not in acting:
+        raise InputError(f"no process '{process}' takes a turn in this model.{suggest(process, acting)}")
+    watched = acting[process]
+    reader = attrs.evolve(watched, access=Access(watched.path, frozenset(model.catalogue.variables)))
+    seen: list[Context] = []
+
+    class Watcher:
+        @hookimpl(wrapper=True)
+        def ecoweave_entry(self, batch: "Batch", entry: Entry, phase: str) -> Generator[None, Any, Any]:
+            if entry is watched and phase == "step":
+                seen.append(Context(batch._state.copy(), reader))
+            return (yield)
+
+    name = spec.scenarios[scenario].name * (len(spec.scenarios) > 1)
+    batch = Batch(model, range(replicate, replicate + 1), spec.seed, name, [Watcher()])
+    assert watched.schedule
+    for step in watched.schedule.steps:
+        batch.run(until=step)
+        yield seen.pop()
+
+
+def find(name: str, registry: "Registry") -> type[Analysis]:
+    if name not in registry.analyses:
+        raise InputError(f"no analysis '{name}'.{suggest(name, sorted(registry.analyses))}{registry.note()}")
+    return registry.analyses[name]
+
+
+def configured(cls: type[Analysis], options: Mapping[str, Any], registry: "Registry") -> Analysis:
+    """An analysis with its options, which are read and checked as a component's parameters are."""
+    declared = cls.parameters()
+    for key in options:
+        if key not in declared:
+            raise InputError(f"{cls.name} has no option '{key}'.{suggest(key, declared)}")
+    given = {key: each.default for key, each in declared.items()} | {k: v for k, v in options.items() if v is not None}
+    for key, value in given.items():
+        if value is attrs.NOTHING:
+            raise InputError(f"{cls.name} needs the option '{key}' ({declared[key].kind}): {declared[key].help}")
+    node = Node.of({key: value for key, value in given.items() if value is not None}, Origin(cls.name, Path.cwd()))
+    findings, catalogue = Findings(), Catalogue(Clock(Fraction(1), "step", 0))
+    settings = Settings(Reading(registry, Inputs(), Scope({}, catalogue), catalogue, findings), "", cls.name, node)
+    try:
+        values = settings.each(node.value, lambda key, item: declared[key].kind._convert(item, settings))
+    except Noted:
+        raise SpecError(findings.problems) from None
+    return cls(**dict.fromkeys(declared) | values)
+
+
+def inputs_of(cls: type[Analysis]) -> list[str]:
+    """The kinds of input that an analysis has a method for."""
+    kinds = ("spec", "result", "table")
+    return [kind for kind in kinds if getattr(cls, f"of_{kind}") is not getattr(Analysis, f"of_{kind}")]
+
+
+def needs_spec(analysis: Analysis, source: object, changed: bool) -> bool:
+    """Whether the input is to be loaded as a spec. If not, it is a file for `on_file`."""
+    takes = inputs_of(type(analysis))
+    kind = _kind_of(Path(source)) if isinstance(source, str | os.PathLike) else "spec"
+    if kind not in takes and (kind == "table" or takes == ["table"]):
+        wanted = "a table" if takes == ["table"] else "a spec (.yaml) or a result (.h5)"
+        raise InputError(f"{analysis.name} takes {wanted}, but '{str(source)[:200]}' would be a {kind}")
+    if kind == "spec" or kind not in takes:
+        return True
+    if changed:
+        raise InputError(f"set, replicates, steps and seed change a spec, but '{source}' is a {kind}")
+    return False
+
+
+def on_spec(analysis: Analysis, spec: "Spec", progress: bool) -> Outcome:
+    from ecoweave.api import run
+
+    if "spec" in inputs_of(type(analysis)):
+        with np.errstate(all="ignore"):
+            return analysis.of_spec(spec)
+    with tempfile.TemporaryDirectory(prefix="ecoweave-") as folder:
+        path = Path(folder, "result.h5")
+        run(spec, path, progress=progress).close()
+        return on_file(analysis, path)
+
+
+def on_file(analysis: Analysis, path: Path) -> Outcome:
+    with np.errstate(all="ignore"):
+        if _kind_of(path) == "table":
+            return analysis.of_table(Inputs().open(str(path), Path.cwd()))
+        with Result(path) as result:
+            return analysis.of_result(result)
+
+
+def _kind_of(path: Path) -> str:
+    """A name without an ending is a spec's, for that is how the shipped ones are named."""
+    if is_hdf5(path) or re.fullmatch(r"\.(h5|hdf5|nc)", path.suffix, re.IGNORECASE):
+        return "result"
+    return "spec" if path.suffix.lower() in ("", ".yaml", ".yml") else "table"

@@ -1,0 +1,94 @@
+"""What an analysis finds: named numbers and labelled tables, which print as text or as JSON."""
+
+import json
+import math
+import textwrap
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+
+class Outcome(Mapping[str, Any]):
+    """By name, each a number, a text, a pandas Series or a pandas DataFrame. None stands for what is undefined.
+
+    `details` are values too long to print; they are in the mapping and the JSON like the others. `notes` are
+    sentences that a reader needs in order not to misread the values.
+    """
+
+    def __init__(
+        self, values: Mapping[str, Any], *, details: Mapping[str, Any] | None = None, notes: Iterable[str] = ()
+    ) -> None:
+        self._printed = tuple(values)
+        self._values = {**values, **(details or {})}
+        self.notes = tuple(notes)
+        if "notes" in self._values:
+            raise ValueError("an outcome cannot have a value called 'notes'")
+
+    def __getitem__(self, name: str) -> Any:
+        return self._values[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._values)
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+    def to_json(self) -> str:
+        """Strict JSON, with null for what is undefined or infinite.
+
+        A table whose rows have labels is an object of rows; any other is a list of rows.
+        """
+        return json.dumps(_plain({**self._values, "notes": self.notes}), indent=2, allow_nan=False)
+
+    def __repr__(self) -> str:
+        values = {name.replace("_", " ").capitalize(): self._values[name] for name in self._printed}
+        single = {name: value for name, value in values.items() if not getattr(value, "ndim", 0)}
+        width = max(map(len, single), default=0)
+        blocks = ["\n".join(f"{name:{width}}  {_cell(value)}" for name, value in single.items())]
+        blocks += [
+            f"{name}\n{textwrap.indent(_table(value), '  ')}" for name, value in values.items() if name not in single
+        ]
+        notes = list(self.notes)
+        if details := [name for name in self._values if name not in self._printed]:
+            notes.append(f"Not printed, but in the JSON and in Python: {', '.join(details)}.")
+        blocks.append("\n".join(textwrap.fill(note, 110) for note in notes))
+        return "\n\n".join(block for block in blocks if block)
+
+
+def _is_labelled(table: Any) -> bool:
+    import pandas as pd
+
+    return not isinstance(table.index, pd.RangeIndex)
+
+
+def _plain(value: Any) -> Any:
+    if hasattr(value, "columns"):
+        value = value.to_dict("index" if _is_labelled(value) else "records")
+    elif hasattr(value, "to_dict"):
+        value = value.to_dict()
+    elif hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _cell(value: Any) -> str:
+    value = _plain(value)
+    return "undefined" if value is None else f"{value:.6g}" if isinstance(value, float) else str(value)
+
+
+def _table(table: Any) -> str:
+    """Columns of text are set to the left, and columns of numbers to the right."""
+    has_header = hasattr(table, "columns")
+    named = list(table.items()) if has_header else [("", table)]
+    if _is_labelled(table):
+        named.insert(0, (table.index.name or "", table.index))
+    columns = []
+    for name, values in named:
+        cells = [str(name)] * has_header + [_cell(value) for value in values]
+        width = max(map(len, cells), default=0)
+        is_text = any(isinstance(value, str) for value in values)
+        columns.append([cell.ljust(width) if is_text else cell.rjust(width) for cell in cells])
+    return "\n".join("  ".join(row).rstrip() for row in zip(*columns, strict=True))

@@ -1,0 +1,158 @@
+"""The matrices that a spec's projection applies, and how they respond to what they are made of."""
+
+from collections.abc import Iterable, Mapping, Sequence
+
+import attrs
+import numpy as np
+
+import ecoweave as ew
+from ecoweave import kinds, parameter
+from ecoweave_plugins.demography.stages import LifeCycle
+from ecoweave_plugins.general.lag import Lag
+
+MOST_ENTRIES = 50_000_000
+"""In all the matrices and derivatives of one analysis, which are held in memory."""
+_SHIFT = 1e-6
+
+
+@attrs.frozen(eq=False)
+class Projection:
+    """One `matrix_projection` in one scenario of a spec."""
+
+    spec: ew.Spec
+    scenario: int
+    entry: ew.Entry
+    lags: Mapping[str, Lag]
+    sources: frozenset[str]
+    """What the matrix rests on: stored variables, and marks for the clock and the individuals."""
+    variables: Mapping[str, ew.Variable]
+
+    @property
+    def cycle(self) -> LifeCycle:
+        return self.entry.plan  # type: ignore[no-any-return]
+
+    @property
+    def vital_rates(self) -> list[str]:
+        """The numbers that the entries of the matrix name."""
+        names = dict.fromkeys(name for formula in self.cycle.formulas for name in formula.names)
+        return [name for name in self.variables if name in names and self.is_number(name)]
+
+    def is_number(self, name: str) -> bool:
+        variable = self.variables.get(name)
+        return bool(variable and variable.per == ew.REPLICATE and variable.dtype is float and not variable.axes)
+
+
+@attrs.frozen(eq=False)
+class History:
+    """What a projection met at each of its turns, which run along the first axis."""
+
+    steps: ew.Array
+    matrices: ew.Array
+    counts: ew.Array
+    values: Mapping[str, ew.Array]
+    slopes: tuple[Mapping[str, ew.Array], ...]
+    """For each set of variables, the derivative of the matrix by each one while the others of the set are held."""
+    notes: tuple[str, ...]
+
+
+class OfProjection(ew.Analysis):
+    """The options that pick a projection out of a spec."""
+
+    scenario: str | None = parameter(kinds.Text(), "Which of a spec's scenarios. By default, the first.", default=None)
+    process: str | None = parameter(kinds.Text(), "Which projection, if a spec has several.", default=None)
+
+    def projection_in(self, spec: ew.Spec) -> Projection:
+        scenario = position_of(self.scenario, [each.name for each in spec.scenarios], "scenario")
+        model = spec.model(scenario)
+        found = [entry for entry in model.entries if isinstance(entry.plan, LifeCycle) and entry.schedule]
+        if not found:
+            raise ew.InputError(f"{self.name} needs a process that uses matrix_projection, and {spec.name} has none")
+        names = [entry.name for entry in found]
+        if len(found) > 1 and self.process is None:
+            raise ew.InputError(f"{spec.name} has several projections; give one as 'process': {', '.join(names)}")
+        entry = found[position_of(self.process, names, "projection")]
+        if any(formula.random for formula in entry.formulas):
+            raise ew.InputError(
+                f"{entry.path} draws random numbers in its entries, so they cannot be worked out again; "
+                "draw them into variables with 'assign', and name those"
+            )
+        variables = model.catalogue.variables
+        sources = frozenset(name for formula in entry.formulas for name in formula.sources)
+        lags = {each.name: each.component for each in model.entries if isinstance(each.component, Lag)}
+        return Projection(
+            spec, scenario, entry, {k: lag for k, lag in lags.items() if k in sources}, sources, variables
+        )
+
+
+def position_of(name: str | None, names: Sequence[str], noun: str) -> int:
+    """Where a name stands among others; the first place if none is given."""
+    if name is not None and name not in names:
+        shown = "; ".join(names[:40]) + "; ..." * (len(names) > 40)
+        raise ew.InputError(f"no {noun} '{name}'. Choose from: {shown}")
+    return 0 if name is None else list(names).index(name)
+
+
+def history_of(projection: Projection, sets: Sequence[Sequence[str]], recorded: Iterable[str] = ()) -> History:
+    """Run the first replicate. Turns at which a lag has no true predecessor are left out, if any others remain."""
+    spec, entry, cycle = projection.spec, projection.entry, projection.cycle
+    assert entry.schedule
+    shifted = [name for names in sets for name in names]
+    turns = len(entry.schedule.steps)
+    if not turns:
+        raise ew.InputError(f"{entry.path} never acts in this run, so there is no matrix to analyse")
+    if (size := turns * (1 + len(shifted)) * len(cycle.stages) ** 2) > MOST_ENTRIES:
+        raise ew.InputError(f"this would take {size:,} matrix entries; the limit is {MOST_ENTRIES:,}. Use fewer steps")
+    first = _first_whole_step(projection)
+    skipped = sum(step < first for step in entry.schedule.steps) % turns
+    steps, matrices, counts, slopes = [], [], [], []
+    values: dict[str, list[float]] = {name: [] for name in (*shifted, *recorded)}
+    for turn, now in enumerate(ew.watch(spec, entry.name, scenario=projection.scenario)):
+        if turn >= skipped:
+            replicates = now.replicates
+            steps.append(now.step)
+            matrices.append(cycle.matrices(replicates)[0])
+            counts.append(cycle.counts(replicates)[0])
+            slopes.append([_slopes(cycle, replicates, names) for names in sets])
+            for name, series in values.items():
+                series.append(replicates[name][0])
+    notes = [f"This is the scenario '{spec.scenarios[projection.scenario].name}'."] * (len(spec.scenarios) > 1)
+    if turns > 1:
+        notes.append(f"The matrices are those of steps {steps[0]} to {steps[-1]} of the first replicate.")
+    if skipped:
+        notes.append("Earlier steps are left out, because their lags have no true predecessor.")
+    return History(
+        *(np.array(steps), np.array(matrices), np.array(counts)),
+        {name: np.array(series) for name, series in values.items()},
+        tuple({name: np.array([turn[at][name] for turn in slopes]) for name in names} for at, names in enumerate(sets)),
+        tuple(notes),
+    )
+
+
+def _first_whole_step(projection: Projection) -> int:
+    entries = projection.spec.model(projection.scenario).entries if projection.lags else ()
+    firsts = [
+        step
+        for entry in entries
+        if entry.name in projection.lags and entry.schedule
+        for step in entry.schedule.steps[projection.lags[entry.name].turns :][:1]
+    ]
+    return max(firsts, default=0)
+
+
+def _slopes(cycle: LifeCycle, replicate: ew.Rows, names: Sequence[str]) -> dict[str, ew.Array]:
+    # Were they not held, one that is worked out from another would count twice.
+    held = replicate.assuming({name: replicate[name] for name in names})
+    return {name: _slope(cycle, held, name) for name in names}
+
+
+def _slope(cycle: LifeCycle, replicate: ew.Rows, name: str) -> ew.Array:
+    """By central differences, or from one side where the other would take an entry out of its bounds."""
+    value = float(replicate[name][0])
+    shift = _SHIFT * max(abs(value), 1e-2)
+    for low, high in ((value - shift, value + shift), (value - shift, value), (value, value + shift)):
+        try:
+            below, above = cycle.matrices(replicate.take(np.zeros(2, int)).assuming({name: [low, high]}))
+        except ew.RunError:
+            continue
+        return np.asarray((above - below) / (high - low))
+    return np.full((len(cycle.stages),) * 2, np.nan)

@@ -1,0 +1,252 @@
+"""Populations held as numbers in stages, and their projection by a matrix."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import attrs
+import numpy as np
+
+import ecoweave as ew
+from ecoweave import kinds, parameter
+from ecoweave.inputs import tables
+
+MOST_STAGES = 500
+_ROUNDING = 1e-9
+_LARGEST = float(np.finfo(float).max)
+
+
+@attrs.frozen
+class Structures:
+    """The stages of each `stage_structure` so far."""
+
+    stages: tuple[tuple[str, ...], ...] = ()
+
+
+@attrs.frozen(eq=False)
+class LifeCycle:
+    """The plan of a `matrix_projection`. Its formulas are keyed by the positions of the stages (from, to)."""
+
+    stages: tuple[str, ...]
+    transitions: Mapping[tuple[int, int], ew.Formula]
+    births: Mapping[tuple[int, int], ew.Formula]
+    fixed: ew.Array
+    """The matrix of the file, or zeros."""
+
+    @property
+    def formulas(self) -> list[ew.Formula]:
+        return [*self.transitions.values(), *self.births.values()]
+
+    def matrices(self, replicates: ew.Rows) -> ew.Array:
+        """Each row's projection matrix, in which [i, j] is what one of stage j contributes to stage i."""
+        matrices = np.tile(self.fixed, (len(replicates), 1, 1))
+        for (source, target), formula in (*self.transitions.items(), *self.births.items()):
+            matrices[:, target, source] += replicates[formula]
+        return matrices
+
+    def counts(self, replicates: ew.Rows) -> ew.Array:
+        return np.stack([replicates[stage] for stage in self.stages], axis=1)
+
+
+@ew.component
+class StageStructure(ew.Process):
+    """A population without individuals: one variable of the replicate for the number in each stage."""
+
+    stages: tuple[str, ...] = parameter(kinds.ListOf(kinds.Name()), "The variables, in the matrix's order.")
+    initial: tuple[ew.Formula, ...] = parameter(
+        kinds.ListOf(kinds.Quantity(per=ew.REPLICATE, minimum=0)), "The first number in each stage."
+    )
+
+    acts_on: ClassVar[str | None] = None
+    example = """
+        setup:
+          population: {use: stage_structure, stages: [juveniles, adults], initial: [30, 20]}
+    """
+
+    def declare(self, model: ew.Declaration) -> None:
+        if not 1 <= len(self.stages) <= MOST_STAGES:
+            raise model.refuse(f"give from 1 to {MOST_STAGES} stages; found {len(self.stages)}", "stages")
+        for stage in self.stages:
+            model.create(ew.Variable(stage, f"Number of {stage}", per=ew.REPLICATE, unit="individuals", minimum=0))
+        model.share(Structures((*(model.fact(Structures) or Structures()).stages, self.stages)))
+        if len(self.initial) != len(self.stages):
+            raise model.refuse(
+                f"give one number for each of {', '.join(self.stages)}; found {len(self.initial)}", "initial"
+            )
+        if any(formula.sources & set(self.stages) for formula in self.initial):
+            raise model.refuse("the first numbers cannot depend on each other", "initial")
+
+    def setup(self, now: ew.Context) -> None:
+        replicates = now.replicates
+        for stage, formula in zip(self.stages, self.initial, strict=True):
+            replicates[stage] = replicates[formula]
+
+
+@ew.component
+class MatrixProjection(ew.Process):
+    """Projects the numbers of a `stage_structure` by one step: n(t + 1) = A n(t).
+
+    A is the sum of the transitions and the births, each written as {from: {to: formula}}, and all worked out from
+    the state before the step. Whoever makes no transition dies. With demographic stochasticity, the fates of each
+    stage are multinomial, and its young are Poisson and independent of those fates.
+    """
+
+    transitions: dict[str, dict[str, ew.Formula]] = parameter(
+        kinds.MapOf(kinds.MapOf(kinds.Probability(per=ew.REPLICATE, lasting=None))),
+        "The chance of being alive and in each stage after the step.",
+        default={},
+    )
+    births: dict[str, dict[str, ew.Formula]] = parameter(
+        kinds.MapOf(kinds.MapOf(kinds.Quantity(per=ew.REPLICATE, minimum=0, typical=(0, 3)))),
+        "The young in each stage after the step, for each one that was alive before it.",
+        default={},
+    )
+    matrix: ew.InputFile | None = parameter(
+        kinds.File(), "A table with the whole of A, in place of those two. Its columns are the 'from'.", default=None
+    )
+    demographic_stochasticity: bool = parameter(
+        kinds.Flag(), "Whether to draw whole numbers, in place of taking their expectations.", default=False
+    )
+
+    acts_on: ClassVar[str | None] = None
+    citations = ("Caswell, H. (2001). Matrix Population Models, 2nd edition. Sinauer.",)
+    example = """
+        setup:
+          population: {use: stage_structure, stages: [juveniles, adults], initial: [30, 20]}
+          crowding: (juveniles + adults) / 200
+        processes:
+          rounding: {use: assign, set: {juveniles: round(juveniles), adults: round(adults)}}
+          projection:
+            use: matrix_projection
+            transitions: {juveniles: {adults: 0.4}, adults: {adults: 0.8}}
+            births: {adults: {juveniles: 1.5 * exp(-crowding)}}
+    """
+
+    def declare(self, model: ew.Declaration) -> LifeCycle:
+        stages = self._stages(model)
+        for stage in stages:
+            model.change(stage)
+        transitions, births = (
+            {
+                (stages.index(source), stages.index(target)): formula
+                for source, targets in part.items()
+                for target, formula in targets.items()
+            }
+            for part in (self.transitions, self.births)
+        )
+        for source, targets in self.transitions.items():
+            if (total := sum(formula.constant or 0 for formula in targets.values())) > 1 + _ROUNDING:
+                raise model.refuse(
+                    f"the chances from {source} add up to {total:.10g}, which is more than 1; "
+                    "young belong under 'births'",
+                    "transitions",
+                )
+        return LifeCycle(stages, transitions, births, self._fixed(model, stages))
+
+    def _stages(self, model: ew.Declaration) -> tuple[str, ...]:
+        """The latest structure that has the stages which the entry names."""
+        if bool(self.matrix) == bool(self.transitions or self.births):
+            raise model.refuse("give either 'transitions' and 'births', or 'matrix'")
+        structures = model.fact(Structures)
+        if structures is None:
+            raise model.refuse("this needs an earlier entry that uses stage_structure")
+        parts = {"transitions": self.transitions, "births": self.births}
+        named = {key: [*part, *(name for targets in part.values() for name in targets)] for key, part in parts.items()}
+        stages = max(
+            structures.stages[::-1], key=lambda each: len(set(each) & {*named["transitions"], *named["births"]})
+        )
+        for key, names in named.items():
+            for name in (name for name in names if name not in stages):
+                raise model.refuse(f"'{name}' is not one of the stages: {', '.join(stages)}", key)
+        return stages
+
+    def _fixed(self, model: ew.Declaration, stages: tuple[str, ...]) -> ew.Array:
+        if self.matrix is None:
+            return np.zeros((len(stages), len(stages)))
+        if self.demographic_stochasticity:
+            raise model.refuse(
+                "a whole matrix does not say which entries are births, so it cannot have demographic stochasticity; "
+                "give 'transitions' and 'births'"
+            )
+        try:
+            read = tables.read_matrix(self.matrix, minimum=0)
+        except ew.InputError as error:
+            raise model.refuse(str(error), "matrix") from None
+        if len(read.values) != len(stages):
+            raise model.refuse(f"this matrix has {len(read.values)} stages, and the model {len(stages)}", "matrix")
+        labels, wanted = ([name.lower().replace(" ", "_") for name in names] for names in (read.labels, stages))
+        if sorted(labels) == sorted(wanted) and len(set(wanted)) == len(wanted):
+            order = [labels.index(name) for name in wanted]
+            return read.values[np.ix_(order, order)]
+        if any(label in wanted and label != name for label, name in zip(labels, wanted, strict=False)):
+            raise model.refuse(f"this matrix has the stages {', '.join(read.labels)}, in another order", "matrix")
+        return read.values
+
+    def step(self, now: ew.Context) -> None:
+        cycle: LifeCycle = now.plan
+        replicates = now.replicates
+        counts = [replicates.peek(stage) for stage in cycle.stages]
+        chances = {key: replicates[formula] for key, formula in cycle.transitions.items()}
+        young = {key: replicates[formula] for key, formula in cycle.births.items()}
+        _check_chances(replicates, cycle.stages, chances)
+        if self.demographic_stochasticity:
+            for stage, count in zip(cycle.stages, counts, strict=True):
+                rule = f"with demographic stochasticity, {stage} must be a whole number"
+                replicates.require(count == np.floor(count), rule, count)
+            projected = _drawn(replicates, counts, chances, young)
+        else:
+            projected = np.zeros((len(counts), len(replicates)))
+            for (source, target), rate in (*chances.items(), *young.items()):
+                projected[target] += rate * counts[source]
+            # Column by column: a matrix product's last bits would depend on the size of the batch.
+            for source in range(len(counts)) if self.matrix else ():
+                projected += cycle.fixed[:, source, None] * counts[source]
+        if not projected.max() <= _LARGEST:
+            replicates.require(np.isfinite(projected).all(axis=0), "the population has grown too large to count")
+        for stage, count in zip(cycle.stages, projected, strict=True):
+            replicates[stage] = count
+
+    @ew.invariant
+    def multiplies(self, before: ew.Context, after: ew.Context) -> Any:
+        """The numbers become A n; with demographic stochasticity they are whole, and 0 wherever A n is."""
+        if before.is_random:
+            return True
+        cycle: LifeCycle = before.plan
+        expected = np.einsum("rij,rj->ri", cycle.matrices(before.replicates), cycle.counts(before.replicates))
+        counts = cycle.counts(after.replicates)
+        if self.demographic_stochasticity:
+            return (counts == np.floor(counts)) & ((expected > 0) | (counts == 0))
+        return np.allclose(counts, expected, rtol=1e-9, atol=1e-300)
+
+
+def _check_chances(replicates: ew.Rows, stages: tuple[str, ...], chances: Mapping[tuple[int, int], ew.Array]) -> None:
+    totals: dict[int, ew.Array] = {}
+    for (source, _), chance in chances.items():
+        if source in totals:
+            chance = totals[source] + chance
+            if chance.max() > 1 + _ROUNDING:
+                rule = f"the sum of the chances from {stages[source]} must be at most 1"
+                replicates.require(chance <= 1 + _ROUNDING, rule, chance)
+        totals[source] = chance
+
+
+def _drawn(
+    replicates: ew.Rows,
+    counts: list[ew.Array],
+    chances: Mapping[tuple[int, int], ew.Array],
+    young: Mapping[tuple[int, int], ew.Array],
+) -> ew.Array:
+    """Each fate is binomial among those who have met none of the earlier ones."""
+    random = replicates.random
+    projected = np.zeros((len(counts), len(replicates)))
+    left, unspent = np.array(counts), np.ones_like(projected)
+    for (source, target), chance in chances.items():
+        movers = random.binomial(left[source], np.where(chance < unspent[source], chance / unspent[source], chance > 0))
+        projected[target] += movers
+        left[source] -= movers
+        unspent[source] -= chance
+    expected: dict[int, ew.Array] = {}
+    for (source, target), rate in young.items():
+        expected[target] = expected.get(target, 0) + rate * counts[source]
+    for target, mean in expected.items():
+        projected[target] += random.poisson(mean)
+    return projected

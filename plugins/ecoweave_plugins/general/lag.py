@@ -1,0 +1,77 @@
+"""Earlier values of a formula."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+
+import ecoweave as ew
+from ecoweave import kinds, parameter
+
+LONGEST_LAG = 10_000
+
+
+@ew.component
+class Lag(ew.Process):
+    """A variable, named after the entry, that holds what a formula was when this entry acted some turns ago.
+
+    Until that many turns have passed, the value at its first turn stands in for the ones before. Put it after what
+    sets the formula, and before what uses the lag.
+    """
+
+    of: ew.Formula = parameter(kinds.Expression(), "The formula, for the replicate or for each fixed place.")
+    turns: int = parameter(
+        kinds.Number(whole=True, minimum=1, maximum=LONGEST_LAG, typical=(1, 4)),
+        "How far back: steps, unless the entry has a schedule.",
+        default=1,
+    )
+
+    acts_on: ClassVar[str | None] = None
+    example = """
+        setup:
+          rain: {use: variable, per: replicate, initial: 0}
+        processes:
+          weather: {use: assign, set: {rain: random_exponential(300)}}
+          earlier_rain: {use: lag, of: rain}
+    """
+
+    def declare(self, model: ew.Declaration) -> str:
+        level = self.of.per
+        if level == ew.INDIVIDUAL or (level != ew.REPLICATE and model.level(level).keys):
+            raise model.refuse(f"this has a value for each {level}; summarise it, as in mean({self.of})", "of")
+        if self.of.labels or (self.of.variable and self.of.variable.axes):
+            raise model.refuse(f"'{self.of}' is not a number", "of")
+        unit = self.of.variable.unit if self.of.variable else "1"
+        model.create(ew.Variable(model.name, f"{self.of}, lagged by {self.turns}", per=level, unit=unit))
+        history = ew.Variable(
+            f"{model.name}_history",
+            f"The latest values of {self.of}, oldest first",
+            per=level,
+            unit=unit,
+            axes=(ew.Axis(f"{model.name}_turn", range(self.turns)),),
+            structural=True,
+        )
+        return model.create(history).name
+
+    def setup(self, now: ew.Context) -> None:
+        rows = now.rows(self.of.per)
+        rows[now.name] = rows[self.of]
+
+    def step(self, now: ew.Context) -> None:
+        rows = now.rows(self.of.per)
+        current, history = rows[self.of], now.column(now.plan)
+        if self._is_first_turn(now):
+            history[:] = current[:, None]
+        rows[now.name] = history[:, 0]
+        history[:, :-1] = history[:, 1:]
+        history[:, -1] = current
+
+    @staticmethod
+    def _is_first_turn(now: ew.Context) -> bool:
+        schedule = now.entry.schedule
+        return schedule is None or now.step == schedule.steps[0]
+
+    @ew.invariant
+    def hands_on_the_oldest(self, before: ew.Context, after: ew.Context) -> Any:
+        """The lag is the oldest value that was held, or at the first turn the newest."""
+        held = after.column(after.plan)[:, -1] if self._is_first_turn(after) else before.column(before.plan)[:, 0]
+        return np.array_equal(after.column(after.name), held, equal_nan=True)

@@ -1,0 +1,115 @@
+"""Fitted regressions as variables."""
+
+from collections.abc import Callable
+from typing import ClassVar
+
+import numpy as np
+
+import ecoweave as ew
+from ecoweave import kinds, parameter
+
+INTERCEPTS = ("intercept", "(Intercept)")
+
+_INVERSE_LINKS: dict[str, tuple[Callable[[ew.Array], ew.Array], float | None, float | None]] = {
+    "identity": (lambda y: y, None, None),
+    "log": (np.exp, 0, None),
+    "logit": (lambda y: 1 / (1 + np.exp(-y)), 0, 1),
+    "cloglog": (lambda y: -np.expm1(-np.exp(y)), 0, 1),
+}
+"""By link: its inverse, and the bounds of that."""
+
+
+@ew.component
+class Regression(ew.Process):
+    """A variable, named after the entry, that always equals the prediction of a generalised linear model.
+
+    A term is a variable or a formula, or several joined by colons for their interaction, as R prints them.
+    """
+
+    coefficients: dict[str, float] = parameter(
+        kinds.MapOf(kinds.Number()), "The coefficient of `intercept` and of each term."
+    )
+    link: str = parameter(kinds.Choice(*_INVERSE_LINKS), "The scale on which the terms add up.", default="identity")
+    predictors: dict[str, ew.Formula] | None = parameter(
+        kinds.MapOf(kinds.Expression()), "Formulas that names in the terms stand for, here alone.", default=None
+    )
+    maximum: float | None = parameter(kinds.Number(), "A cap on the prediction.", default=None)
+    unit: str = parameter(kinds.Text(), "The variable's unit.", default="1")
+    description: str = parameter(kinds.Text(), "What the variable means.", default="")
+
+    acts_on: ClassVar[str | None] = None
+    example = """
+        setup:
+          rain: {use: variable, per: replicate, initial: "random_normal(0, 1)"}
+          warmth: {use: variable, per: replicate, initial: "random_normal(0, 1)"}
+          survival:
+            use: regression
+            link: logit
+            coefficients: {intercept: 1.2, rain: 0.4, warmth: -0.1, rain:warmth: 0.2}
+        observe:
+          survival: survival
+    """
+
+    def declare(self, model: ew.Declaration) -> None:
+        terms = {
+            key: [] if key in INTERCEPTS else [part.strip() for part in key.split(":")] for key in self.coefficients
+        }
+        if len({tuple(sorted(parts)) for parts in terms.values()}) < len(terms):
+            raise model.refuse("one of these terms is given twice", "coefficients")
+        given = self.predictors or {}
+        names = dict.fromkeys(part for parts in terms.values() for part in parts)
+        factors = {name: given.get(name) or model.convert(name, kinds.Expression()) for name in names}
+        if given and not given.keys() & names.keys():
+            raise model.refuse("none of these is named in the terms", "predictors")
+        for name, formula in factors.items():
+            if formula.labels or (formula.variable and formula.variable.axes):
+                raise model.refuse(f"'{name}' is not a number; for a category, write a term such as 'sex == male'")
+        levels = {ew.REPLICATE, *(formula.per for formula in factors.values())}
+        level = next((each for each in (*levels, ew.INDIVIDUAL) if all(model.contains(o, each) for o in levels)), None)
+        if level is None:
+            raise model.refuse(f"the terms belong to levels that do not nest: {', '.join(sorted(levels))}")
+
+        inverse, low, high = _INVERSE_LINKS[self.link]
+        cap = self.maximum
+        if cap is not None and low is not None and cap < low:
+            raise model.refuse(f"with the {self.link} link, no prediction is below {low}", "maximum")
+        intercept = sum(self.coefficients[key] for key, parts in terms.items() if not parts)
+        slopes = np.array([self.coefficients[key] for key, parts in terms.items() if parts], float)
+        members = np.array([list(factors).index(part) for parts in terms.values() for part in parts], np.int64)
+        starts = np.cumsum([0, *(len(parts) for parts in terms.values() if parts)])
+        # A plain variable is read by its name, which spares a copy.
+        sources = [formula.variable.name if formula.variable else formula for formula in factors.values()]
+
+        def predict(rows: ew.Rows) -> ew.Array:
+            values = np.empty((len(sources), len(rows)))
+            for position, source in enumerate(sources):
+                values[position] = rows.peek(source) if isinstance(source, str) else rows[source]
+            predicted = inverse(_linear_predictor(float(intercept), slopes, starts, members, values))
+            return predicted if cap is None else np.minimum(predicted, cap)
+
+        variable = ew.Variable(
+            model.name, self.description, per=level, unit=self.unit, minimum=low, maximum=high if cap is None else cap
+        )
+        model.derive(variable, predict, using=sources)
+
+
+@ew.kernel
+def _linear_predictor(
+    intercept: float, slopes: ew.Array, starts: ew.Array, members: ew.Array, values: ew.Array
+) -> ew.Array:
+    """Term t is the product of the rows members[starts[t]:starts[t + 1]] of `values`."""
+    size = values.shape[1]
+    linear = np.full(size, intercept)
+    for term in range(len(slopes)):
+        slope, factors = slopes[term], members[starts[term] : starts[term + 1]]
+        first = values[factors[0]]
+        if len(factors) == 1:
+            for row in range(size):
+                linear[row] += slope * first[row]
+            continue
+        others = values[factors[1]]
+        for factor in factors[2:]:
+            others = others * values[factor]
+        for row in range(size):
+            linear[row] += slope * first[row] * others[row]
+    return linear
