@@ -53,25 +53,47 @@ def run(
     plugins: Sequence[Any] = (),
     workers: int | None = None,
     batch_size: int | None = None,
+    scheduler: str | None = None,
+    client: Any = None,
+    resume: bool = False,
     force: bool = False,
     check_invariants: bool = False,
+    profile: bool = False,
     progress: bool = False,
 ) -> Result:
-    """Run a spec and open its result. Without `output`, the file is temporary and lasts as long as the result."""
+    """Run a spec and open its result. Without `output`, the file is temporary and lasts as long as the result.
+
+    A long run uses every core, unless `workers` says how many processes to use (1 is this one), or `scheduler` (an
+    address) or `client` sends it to dask.distributed. `resume` carries on an unfinished run, or adds replicates to a
+    finished one; `force` replaces either. `profile` prints the time spent in each entry. None of these changes a value.
+    """
     from ecoweave.runner.progress import progress_bar
+    from ecoweave.runner.stopwatch import profile_table
     from ecoweave.runner.study import Options, run_study
 
     loaded = load(spec, replicates=replicates, steps=steps, seed=seed, set=set, plugins=plugins)
-    options = Options(batch_size=batch_size, force=force, check_invariants=check_invariants)
+    options = Options(
+        workers=workers,
+        batch_size=batch_size,
+        scheduler=scheduler,
+        client=client,
+        resume=resume,
+        force=force,
+        check_invariants=check_invariants,
+        profile=profile,
+        temporary=output is None,
+    )
     folder = Path(tempfile.mkdtemp(prefix="ecoweave-")) if output is None else None
     path = folder / "result.h5" if folder else Path(output or "")
     try:
-        with progress_bar(loaded, progress) as advance:
-            run_study(loaded, path, options, advance)
+        with progress_bar(loaded.name, progress) as bar:
+            seconds = run_study(loaded, path, options, bar)
     except BaseException:
         if folder:
             shutil.rmtree(folder, ignore_errors=True)
         raise
+    if profile and seconds:
+        print(profile_table(seconds))
     result = Result(path)
     if folder:
         # Arrays taken from the result outlive it, so they must not depend on the file.

@@ -1,6 +1,8 @@
 """Writing a result file, in the part of HDF5 that netCDF readers in Python and R all understand."""
 
+import bisect
 import datetime
+import functools
 import hashlib
 import importlib.metadata
 import json
@@ -8,7 +10,7 @@ import math
 import os
 import platform
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from types import TracebackType
 from typing import Any, Self
@@ -16,28 +18,39 @@ from typing import Any, Self
 import h5py
 import numpy as np
 
+from ecoweave.description import describe
 from ecoweave.outputs import Column, Series, Table, stored_type
 from ecoweave.results.layout import Observation, Share
-from ecoweave.results.provenance import RESULT_FORMAT
+from ecoweave.results.provenance import RESULT_FORMAT, open_result
 from ecoweave.runner.recorder import Observed
 from ecoweave.spec.spec import Spec
 from ecoweave.state.variables import NONE, Array
 
 _CHUNK = 2**15
 """Values in a compressed chunk."""
+_COPIED = 2**20
+"""Values copied at a time from an earlier result."""
+
+
+@functools.cache
+def library_versions() -> dict[str, str]:
+    versions = {name: importlib.metadata.version(name) for name in ("ecoweave", "numpy", "numba")}
+    return versions | {"python": platform.python_version()}
 
 
 class ResultWriter:
     """Takes batches in order of scenario and replicate. The file is marked finished only on a clean exit."""
 
-    def __init__(self, path: Path, spec: Spec) -> None:
-        self._path, self._spec, self._layout = path, spec, spec.layout
+    def __init__(self, path: Path, spec: Spec, durable: bool) -> None:
+        self._path, self._spec, self._layout, self._durable = path, spec, spec.layout, durable
         self._file = h5py.File(path, "w", libver=("earliest", "v110"), track_order=True)
         try:
             self._describe()
             self._add_axes()
             for name, observation in self._layout.observations.items():
                 (self._add_series if isinstance(observation.output, Series) else self._add_table)(name, observation)
+                last_steps = [int(share.steps[-1]) if share and share.steps else None for share in observation.shares]
+                self._file[name].attrs["last_steps"] = json.dumps(last_steps)
         except BaseException:
             self._file.close()
             raise
@@ -53,8 +66,9 @@ class ResultWriter:
         with self._file:
             if error is None:
                 self._file.attrs["status"] = "finished"
-        with self._path.open("rb+") as file:
-            os.fsync(file.fileno())
+        if self._durable and error is None:
+            with self._path.open("rb+") as file:
+                os.fsync(file.fileno())
 
     def write(self, scenario: int, replicates: range, observed: Mapping[str, Observed]) -> None:
         for name, values in observed.items():
@@ -64,6 +78,37 @@ class ResultWriter:
                 self._append(name, scenario, share, values)
             elif values.size:
                 self._targets[name][scenario, replicates.start : replicates.stop] = self._padded(name, share, values)
+
+    def copy(self, earlier: Path, scenario: int) -> None:
+        """Take over all of a scenario's replicates from a result of the same spec."""
+        with open_result(earlier) as file:
+            blocks = list(self._blocks(file, scenario))
+        for name, place in blocks:
+            # Only reading is done with the file open, since its errors are reported as damage to that file.
+            with open_result(earlier) as file:
+                source = file[name]
+                is_table = isinstance(source, h5py.Group)
+                values = (
+                    {key: source[key][place] for key in source if key != "_row"}
+                    if is_table
+                    else source[scenario, place]
+                )
+            if is_table:
+                self._extend(name, values)
+            else:
+                self._targets[name][scenario, place] = values
+
+    def _blocks(self, file: Any, scenario: int) -> Iterator[tuple[str, slice]]:
+        for name, observation in self._layout.observations.items():
+            if isinstance(observation.output, Series):
+                size = math.prod(self._layout.shape(name))
+                start, stop = 0, len(file["replicate"]) if size else 0
+            else:
+                size = len(file[name])
+                start, stop = (bisect.bisect_left(file[name]["scenario"], each) for each in (scenario, scenario + 1))
+            stride = max(_COPIED // max(size, 1), 1)
+            for first in range(start, stop, stride):
+                yield name, slice(first, min(first + stride, stop))
 
     def _describe(self) -> None:
         spec, clock = self._spec, self._layout.clock
@@ -77,9 +122,10 @@ class ResultWriter:
             created=datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
         )
         group = self._file.create_group("provenance", track_order=True)
-        versions = {name: importlib.metadata.version(name) for name in ("ecoweave", "numpy", "numba")}
         group.attrs["spec"] = spec.text
-        group.attrs["versions"] = json.dumps(versions | {"python": platform.python_version()})
+        group.attrs["description"] = describe(spec)
+        group.attrs["steps"] = json.dumps(self._layout.steps)
+        group.attrs["versions"] = json.dumps(library_versions())
         group.attrs["plugins"] = json.dumps(spec.registry.versions)
         inputs = group.create_group("inputs", track_order=True)
         for number, (name, data) in enumerate(spec.inputs.files.items()):
@@ -172,14 +218,20 @@ class ResultWriter:
                 dataset.attrs["labels"] = json.dumps(column.labels)
 
     def _append(self, name: str, scenario: int, share: Share, columns: dict[str, Array]) -> None:
-        table, group = self._layout.observations[name].output, self._targets[name]
+        table = self._layout.observations[name].output
         assert isinstance(table, Table)
         assert isinstance(share.output, Table)
+        columns = {"scenario": np.full(len(columns["replicate"]), scenario)} | columns
+        for key, column in table.columns.items():
+            if (own := share.output.columns[key].labels) != column.labels:
+                columns[key] = np.array([*map(column.labels.index, own), NONE])[columns[key]]
+        self._extend(name, columns)
+
+    def _extend(self, name: str, columns: Mapping[str, Array]) -> None:
+        group = self._targets[name]
         start, size = len(group["_row"]), len(columns["replicate"])
         group["_row"].resize((start + size,))
-        for key, values in ({"scenario": np.full(size, scenario)} | columns).items():
-            if key in table.columns and (own := share.output.columns[key].labels) != table.columns[key].labels:
-                values = np.array([*map(table.columns[key].labels.index, own), NONE])[values]
+        for key, values in columns.items():
             group[key].resize((start + size,))
             group[key][start:] = values
 

@@ -1,77 +1,236 @@
-"""A whole run: every scenario and replicate, in batches, into one result file."""
+"""A whole run: every scenario and replicate, in batches, on any back end, into one result file."""
 
-import os
-from collections.abc import Callable
+import collections
+import contextlib
+import math
+import numbers
+import shutil
+import time
 from pathlib import Path
 from typing import Any
 
 import attrs
 
 from ecoweave.errors import InputError
-from ecoweave.hookspecs import hookimpl
-from ecoweave.results.write import ResultWriter
-from ecoweave.runner.batch import Batch
-from ecoweave.runner.invariants import InvariantChecks
-from ecoweave.spec.model import Model
+from ecoweave.outputs import Series
+from ecoweave.registry import PluginFile
+from ecoweave.runner.agenda import Agenda, Job
+from ecoweave.runner.joining import join
+from ecoweave.runner.parcel import Unsendable, pack
+from ecoweave.runner.progress import Progress, in_bytes
+from ecoweave.runner.resuming import take_over
+from ecoweave.runner.stopwatch import COMPILING
+from ecoweave.runner.tasks import Outcome, Performer, Task
+from ecoweave.runner.unfinished import Unfinished
+from ecoweave.runner.workers import Backend, LocalWorkers, Lost, ThisProcess, usable_cores
 from ecoweave.spec.spec import Spec
-from ecoweave.state.variables import INDIVIDUAL
+
+MOST_WORKERS = 1024
+CHECKPOINT_SECONDS = (1.0, 30.0)
+"""The time between a batch's checkpoints grows from the first to the second as the run goes on."""
+WORTH_WORKERS = 4.0
+"""Unless told, workers start only when this many seconds of work are left, since each takes one or two to start."""
+_WARM_UP_SECONDS = 0.15
 
 
 @attrs.frozen(kw_only=True)
 class Options:
     """How to run. None of it changes a number in the result."""
 
+    workers: int | None = None
     batch_size: int | None = None
+    scheduler: str | None = None
+    client: Any = None
+    resume: bool = False
     force: bool = False
     check_invariants: bool = False
+    profile: bool = False
+    temporary: bool = False
+    """Whether the output is to be thrown away, so that nothing need wait for the disk."""
+
+    def __attrs_post_init__(self) -> None:
+        for what, value in (("the batch size", self.batch_size), ("the number of workers", self.workers)):
+            if value is not None and (not isinstance(value, numbers.Integral) or value < 1):
+                raise InputError(f"{what} must be a whole number, at least 1; found {value!r}")
+        if self.workers and self.workers > MOST_WORKERS:
+            raise InputError(f"{self.workers:,} workers; the limit on one machine is {MOST_WORKERS:,}")
+        places = [name for name in ("workers", "scheduler", "client") if getattr(self, name) is not None]
+        if len(places) > 1:
+            raise InputError(f"give only one of {' and '.join(places)}: each says where the run is done")
+        if self.scheduler is not None and not (isinstance(self.scheduler, str) and self.scheduler.strip()):
+            raise InputError(f"the scheduler is an address such as tcp://127.0.0.1:8786; found {self.scheduler!r}")
+        if self.resume and self.force:
+            raise InputError("give --resume to keep earlier work or --force to discard it, not both")
+        if self.resume and self.temporary:
+            raise InputError("to resume a run, give its output")
 
 
-def run_study(spec: Spec, output: Path, options: Options, advance: Callable[[int], None]) -> None:
-    """Run a spec. `advance` is told of each replicate-step done. The output appears only when it is whole."""
-    if options.batch_size is not None and options.batch_size < 1:
-        raise InputError(f"the batch size must be at least 1; found {options.batch_size}")
-    _require_writable(output, options.force)
-    unfinished = output.with_name(f".{output.name}.{os.getpid()}.unfinished")
-    plugins = [*spec.registry.run_plugins, _Progress(advance), *[InvariantChecks()] * options.check_invariants]
+def run_study(spec: Spec, output: Path, options: Options, progress: Progress) -> dict[str, float] | None:
+    """Run a spec. The output appears only when it is whole. Gives the seconds spent, or None if it was whole before."""
     try:
-        with ResultWriter(unfinished, spec) as writer:
-            for index, scenario in enumerate(spec.scenarios):
-                model = spec.model(index)
-                size = options.batch_size or batch_size(spec, model)
-                for first in range(0, spec.replicates, size):
-                    replicates = range(first, min(first + size, spec.replicates))
-                    batch = Batch(model, replicates, spec.seed, scenario.name * (len(spec.scenarios) > 1), plugins)
-                    batch.run()
-                    writer.write(index, replicates, batch.observations())
-        os.replace(unfinished, output)
-    finally:
-        unfinished.unlink(missing_ok=True)
+        if output.is_dir():
+            raise InputError(f"the output '{output}' is a folder")
+        if output.exists() and not output.is_file():
+            raise InputError(f"the output '{output}' is not an ordinary file")
+        if not output.parent.is_dir():
+            raise InputError(f"there is no folder '{output.parent}' to write the result in")
+    except OSError as error:
+        raise InputError(f"cannot write '{output}': {error.strerror}") from None
+    unfinished = Unfinished(output, durable=not options.temporary)
+    with unfinished.held():
+        run = _Run(spec, options, progress)
+        with contextlib.closing(run):
+            # All that can be refused comes before --force discards anything.
+            _require_room(spec, unfinished)
+            run.connect()
+            kept, mark = take_over(spec, output, unfinished, options.resume, options.force)
+            if kept == spec.replicates:
+                unfinished.clear()
+                return None
+            run.complete(Agenda(spec, run.performer, unfinished, mark, kept, options.batch_size))
+        join(spec, unfinished, mark, kept, output)
+    return run.seconds
 
 
-def batch_size(spec: Spec, model: Model) -> int:
-    """Enough replicates to spread Python's cost per step, and few enough for their columns to stay in the cache."""
-    trial = Batch(model, range(1), spec.seed)
-    trial.run(until=0)
-    state = trial._state
-    places = sum(len(column) for name, column in state.fixed.items() if not model.catalogue.variables[name].shared)
-    rows = state.size(INDIVIDUAL) + places // 8 + 8
-    by_rows = 1 if rows > 2000 else 20_000 // rows
-    return max(min(by_rows, 64 * 2**20 // max(spec.layout.bytes_per_replicate, 1)), 1)
+def series_bytes(spec: Spec, noisy_only: bool = False) -> int:
+    """What the result's arrays take uncompressed; with `noisy_only`, those that are stored so."""
+    layout, total = spec.layout, 0
+    for name, observation in layout.observations.items():
+        output = observation.output
+        if isinstance(output, Series) and (output.dtype is float or not noisy_only):
+            total += (1 if output.dtype is bool else 8) * math.prod(layout.shape(name))
+    return total * len(spec.scenarios) * spec.replicates
 
 
-def _require_writable(output: Path, force: bool) -> None:
-    if output.is_dir():
-        raise InputError(f"the output '{output}' is a folder")
-    if output.exists() and not force:
-        raise InputError(f"'{output}' exists; use --force to replace it")
-    if not output.parent.is_dir():
-        raise InputError(f"there is no folder '{output.parent}' to write the result in")
+def _require_room(spec: Spec, unfinished: Unfinished) -> None:
+    """The pieces and the output lie side by side at the end. Tables cannot be foreseen, so this is the least."""
+    needed = series_bytes(spec, noisy_only=True) + spec.replicates * sum(
+        (1 if share.output.dtype is bool else 8) * len(share.steps) * math.prod(share.output.shape)
+        for observation in spec.layout.observations.values()
+        for share in observation.shares
+        if share and isinstance(share.output, Series)
+    )
+    free = shutil.disk_usage(unfinished.folder).free
+    free += sum((unfinished.folder / name).stat().st_size for name, *_ in unfinished.work())
+    if needed > free:
+        raise InputError(
+            f"this run needs at least {in_bytes(needed)} in '{unfinished.folder.parent}', for the result and the "
+            f"pieces that it is made from, and {in_bytes(free)} is free. Record less, or choose another output"
+        )
 
 
-class _Progress:
-    def __init__(self, advance: Callable[[int], Any]) -> None:
-        self._advance = advance
+class _Run:
+    """Keeps a back end busy with an agenda's tasks."""
 
-    @hookimpl
-    def ecoweave_step(self, batch: Batch) -> None:
-        self._advance(len(batch.replicates))
+    def __init__(self, spec: Spec, options: Options, progress: Progress) -> None:
+        self._spec, self._options, self._progress = spec, options, progress
+        self.performer = Performer(spec, options.check_invariants, options.profile)
+        self.seconds: dict[str, float] = collections.defaultdict(float)
+        self._backend: Backend = ThisProcess(self.performer, self._report)
+        self._running: dict[Task, Job] = {}
+        self._reached: dict[Task, int] = {}
+        self._began = time.monotonic()
+        self._is_choosing = options.workers is None and options.scheduler is None and options.client is None
+
+    def connect(self) -> None:
+        options = self._options
+        if options.scheduler is not None or options.client is not None:
+            from ecoweave.runner.cluster import Cluster
+
+            self._backend = Cluster(options.client, options.scheduler, self._parcel(), self._progress.say)
+        elif options.workers and options.workers > 1:
+            self._backend = LocalWorkers(options.workers, self._parcel(), self._report)
+
+    def close(self) -> None:
+        self._backend.close()
+
+    def complete(self, agenda: Agenda) -> None:
+        self._agenda, at_first = agenda, agenda.left
+        self._progress.show(agenda.total - agenda.left, agenda.total)
+        if isinstance(self._backend, LocalWorkers) and agenda.left:
+            for _ in range(min(self._backend.lanes(), self._spec.replicates * len(agenda.roots))):
+                self._backend.start()
+            self.performer.warm_up(0, _WARM_UP_SECONDS)
+        self._fill()
+        while self._running:
+            try:
+                finished = self._backend.collect()
+            except Lost as lost:
+                raise ChildProcessError(self._obituary(*lost.args)) from None
+            except Unsendable as error:
+                if self._options.workers or not isinstance(self._backend, LocalWorkers):
+                    raise
+                self._stay_here(error)
+                continue
+            if finished:
+                self._accept(*finished)
+                del finished
+                if self._is_choosing:
+                    self._choose(at_first)
+            self._fill()
+        self._progress.show(agenda.total, agenda.total)
+
+    def _fill(self) -> None:
+        shortest, longest = CHECKPOINT_SECONDS
+        self._agenda.lanes = self._backend.lanes()
+        while len(self._running) < self._backend.room() and (job := self._agenda.next()):
+            task = self._agenda.task(job, min(max((time.monotonic() - self._began) / 4, shortest), longest))
+            self._running[task] = job
+            self._backend.submit(task)
+
+    def _accept(self, task: Task, outcome: Outcome) -> None:
+        job = self._running.pop(task)
+        self._reached.pop(task, None)
+        self._agenda.follow(job, outcome)
+        if isinstance(self._backend, LocalWorkers):  # The worker need not wait for the disk.
+            self._fill()
+        self._agenda.save(job, outcome)
+        for name, spent in outcome.seconds.items():
+            self.seconds[name] += spent
+        self._show()
+
+    def _choose(self, at_first: int) -> None:
+        """After a first second in this process, which also compiles the kernels, see whether workers would pay."""
+        spent, left = sum(self.seconds.values()) - self.seconds[COMPILING], self._agenda.left
+        if spent < CHECKPOINT_SECONDS[0] or spent * left < WORTH_WORKERS * (at_first - left) or not left:
+            return
+        self._is_choosing = False
+        cores = min(usable_cores(), len(self._spec.scenarios) * self._spec.replicates)
+        if cores == 1:
+            return
+        try:
+            for plugin in self._spec.registry.extra:
+                # A worker would call a copy, and the caller's own would see nothing.
+                if not isinstance(plugin, PluginFile) and plugin in self._spec.registry.run_plugins:
+                    raise Unsendable("a plugin with hooks was given as an object; give workers= to send them copies")
+            self._backend = LocalWorkers(cores, self._parcel(), self._report)
+        except Unsendable as error:
+            self._stay_here(error)
+        else:
+            self._agenda.spread(cores)
+
+    def _stay_here(self, why: Exception) -> None:
+        self._progress.say(f"Running in one process: {why}.")
+        self._backend.close()
+        self._backend = ThisProcess(self.performer, self._report)
+        for task in self._running:
+            self._backend.submit(task)
+
+    def _parcel(self) -> bytes:
+        return pack(self._spec, self._options.check_invariants, self._options.profile)
+
+    def _report(self, task: Task, step: int) -> None:
+        self._reached[task] = (step - self._running[task].step) * len(task.replicates)
+        self._show()
+
+    def _show(self) -> None:
+        agenda = self._agenda
+        self._progress.show(agenda.total - agenda.left + sum(self._reached.values()), agenda.total)
+
+    def _obituary(self, task: Task, why: str) -> str:
+        first, last = task.replicates[0], task.replicates[-1]
+        which = f"replicate {first}" if first == last else f"replicates {first} to {last}"
+        return (
+            f"workers keep dying on {which}, scenario {self._spec.scenarios[task.scenario].name}, "
+            f"after step {self._running[task].step}; {why}"
+        )

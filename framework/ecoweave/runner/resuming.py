@@ -1,0 +1,97 @@
+"""What a run may take over from an earlier one with the same output, and what it may replace."""
+
+import hashlib
+import json
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from ecoweave.errors import InputError
+from ecoweave.results.provenance import open_result, stored_spec
+from ecoweave.results.write import library_versions
+from ecoweave.runner.unfinished import Unfinished, how_far
+from ecoweave.spec.nodes import Origin
+from ecoweave.spec.read import parse
+from ecoweave.spec.spec import Spec
+
+_NO_EFFECT = ("replicates", "title", "description", "references")
+
+
+def identity(spec: Spec) -> dict[str, Any]:
+    """All that decides a replicate's values."""
+    return _identity(spec.text, spec.inputs.files, library_versions() | spec.registry.versions)
+
+
+def _identity(text: str, files: Mapping[str, bytes], versions: Mapping[str, str]) -> dict[str, Any]:
+    data = parse(text, Origin("the stored spec", None), []).plain()
+    return {
+        "spec": {key: value for key, value in data.items() if key not in _NO_EFFECT},
+        "inputs": {name: hashlib.sha256(content).hexdigest() for name, content in sorted(files.items())},
+        "versions": {name: version for name, version in sorted(versions.items()) if name != "python"},
+    }
+
+
+def take_over(spec: Spec, output: Path, unfinished: Unfinished, resume: bool, force: bool) -> tuple[int, str]:
+    """Make the folder ready. Gives how many replicates the output already has, and the mark of this run's pieces."""
+    ours, record, kept, replaces = identity(spec), unfinished.record(), 0, force
+    if force:
+        unfinished.clear()
+    elif not resume:
+        if unfinished.has_work():
+            found = how_far(output) or f"'{unfinished.folder}' holds an unfinished run."
+            raise InputError(f"{found} Or use --force to discard that work and start again.")
+        if output.exists():
+            raise InputError(f"'{output}' exists; use --force to replace it, or --resume to add replicates to it")
+    else:
+        if unfinished.has_work():
+            if record is None:
+                raise InputError(f"cannot resume: run.json in '{unfinished.folder}' is damaged. Use --force instead")
+            begun = max(replicates.stop for *_, replicates in unfinished.work())
+            _require_same(output, record["identity"], ours, begun, spec.replicates)
+        replaces = bool(record and record["replaces"])
+        if output.exists() and not replaces:
+            theirs, kept = _finished(output)
+            _require_same(output, theirs, ours, kept, spec.replicates)
+    counts = {"replicates": spec.replicates, "scenarios": len(spec.scenarios), "kept": kept}
+    unfinished.begin({**counts, "replaces": replaces, "identity": ours})
+    same = {key: sorted(value.items()) if key == "spec" else value for key, value in ours.items()}
+    same["spec"] = [(key, sorted(value.items()) if key == "parameters" else value) for key, value in same["spec"]]
+    return kept, hashlib.sha256(json.dumps(same).encode()).hexdigest()[:16]
+
+
+def _finished(output: Path) -> tuple[dict[str, Any], int]:
+    _, text, files = stored_spec(output)
+    with open_result(output) as file:
+        provenance = file["provenance"].attrs
+        versions = json.loads(provenance["versions"]) | json.loads(provenance["plugins"])
+        return _identity(text, files, versions), len(file["replicate"])
+
+
+def _require_same(output: Path, theirs: Mapping[str, Any], ours: Mapping[str, Any], begun: int, wanted: int) -> None:
+    found = list(_differences(theirs.get("spec"), ours["spec"], ""))
+    inputs = theirs.get("inputs", {})
+    found += [f"the input '{name}' has changed" for name, now in ours["inputs"].items() if inputs.get(name) != now]
+    found += [f"the version of {each}" for each in _differences(theirs.get("versions"), ours["versions"], "")]
+    if wanted < begun:
+        found.append(f"it has {begun:,} replicates done or begun, and only {wanted:,} are asked for")
+    if found:
+        listed = "".join(f"\n  {each}" for each in found[:20]) + "\n  ..." * (len(found) > 20)
+        raise InputError(
+            f"cannot resume '{output}', because this is not the same run:{listed}\n"
+            "Undo the change, choose another output, or use --force to start again."
+        )
+
+
+def _differences(old: Any, new: Any, path: str) -> Iterator[str]:
+    if not (isinstance(old, dict) and isinstance(new, dict)):
+        if json.dumps(old) != json.dumps(new):
+            yield f"{path} was {json.dumps(old)[:100]} and is now {json.dumps(new)[:100]}"
+        return
+    for key in old | new:
+        inner = f"{path}.{key}" if path else key
+        if key in old and key in new:
+            yield from _differences(old[key], new[key], inner)
+        else:
+            yield f"{inner} is {'gone' if key in old else 'new'}"
+    if path not in ("", "parameters") and old.keys() == new.keys() and list(old) != list(new):
+        yield f"{path} is in another order"
