@@ -8,12 +8,13 @@ from typing import Any
 import attrs
 
 from ecoweave.errors import suggest
+from ecoweave.inputs.files import Inputs
 from ecoweave.spec.check import mapping
+from ecoweave.spec.designs import MOST_SCENARIOS, Point, read_design
 from ecoweave.spec.findings import Findings
 from ecoweave.spec.nodes import NAME_RULE, Node, Refusal, is_name
 from ecoweave.spec.resolve import SECTIONS, overlay, setting
 
-MOST_SCENARIOS = 10_000
 _VARIABLE_KEYS = ("parameters", "time", "limits", *SECTIONS)
 
 
@@ -32,15 +33,24 @@ class Scenario:
         return spec
 
 
-def read_scenarios(spec: Node, findings: Findings) -> list[Scenario]:
+def read_scenarios(spec: Node, findings: Findings, inputs: Inputs, seed: int) -> list[Scenario]:
     """The scenarios in order, the last factor varying fastest."""
     factors = []
     for name, node in mapping(spec, "scenarios", findings).items():
         with findings.noting():
             if not isinstance(node.value, list | dict) or not node.value:
                 raise Refusal(node, f"expected a list of values, or a mapping of named scenarios; found {node.found}")
-            read = _swept if isinstance(node.value, list) else _named
-            if levels := read(spec, name, node, findings):
+            if isinstance(node.value, list):
+                levels = _swept(spec, name, node, findings)
+            elif not is_name(name):
+                raise Refusal(node, f"'{name}' cannot name a set of scenarios; {NAME_RULE}")
+            elif (use := node.get("use")) and isinstance(use.value, str):
+                if name in mapping(spec, "parameters", Findings()):
+                    raise Refusal(node, f"'{name}' is a parameter; give this set of scenarios another name")
+                levels = _designed(spec, name, read_design(name, node, findings, inputs, seed), findings)
+            else:
+                levels = _named(spec, name, node, findings)
+            if levels:
                 factors.append((node, levels))
     _refuse_overlap(factors, findings)
     if (count := math.prod(len(levels) for _, levels in factors)) > MOST_SCENARIOS:
@@ -70,9 +80,18 @@ def _swept(spec: Node, key: str, node: Node, findings: Findings) -> list[Scenari
     return list(levels.values())
 
 
+def _designed(spec: Node, factor: str, points: list[Point], findings: Findings) -> list[Scenario]:
+    levels = []
+    for point in points:
+        changes = [_change(spec, key, node, findings) for key, node in point.nodes.items()]
+        if None in changes:  # Every row would have the same fault.
+            return []
+        name = point.label if isinstance(point.label, str) else f"{factor}={point.label}"
+        levels.append(Scenario(name, point.values | {factor: point.label}, tuple(filter(None, changes))))
+    return levels
+
+
 def _named(spec: Node, factor: str, node: Node, findings: Findings) -> list[Scenario]:
-    if not is_name(factor):
-        raise Refusal(node, f"'{factor}' cannot name a set of scenarios; {NAME_RULE}")
     parameters = mapping(spec, "parameters", Findings())
     levels = []
     for name, level in node.value.items():

@@ -120,7 +120,7 @@ def _check(
             findings.problems.append(node.problem(f"expected a whole number from 0 to 2^128; found {node.found}"))
     title, description, references = (_texts(root, key, findings) for key in ("title", "description", "references"))
 
-    scenarios = read_scenarios(root, findings)
+    scenarios = read_scenarios(root, findings, inputs, seed)
     models = (_checked(scenario, root, registry, inputs, findings, used) for scenario in scenarios)
     layout = plan_layout(scenarios, models, root, findings)
     if not findings.problems:
