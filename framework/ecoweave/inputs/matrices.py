@@ -49,6 +49,8 @@ def matrix_of(grid: Grid, label: str, minimum: float | None, decimal: str | None
         position = {key(name): at for at, name in enumerate(columns)}
         values = values[:, [position[key(name)] for name in names]]
     labels = columns if columns and (not names or (_counts(names) and not _counts(columns))) else names
+    if names and key(names[-1]) in ("total", "sum"):
+        raise InputError(f"{label}:{body[-1].line}: totals are no part of a matrix; remove them")
     if repeated := [name for name, count in Counter(labels).items() if count > 1]:
         raise InputError(f"{label}:{body[0].line}: the name {quote(repeated[0])} is given twice")
     return Matrix(values, tuple(map(str, labels)))

@@ -64,11 +64,9 @@ def check_undated(table: tables.InputTable, model: ew.Declaration, used: Iterabl
             counts = table.numbers(name)
             for row in np.flatnonzero(np.diff(counts) != 1)[:1] + 1:
                 raise table.refuse(int(row), f"{name} {counts[row]:g} follows {name} {counts[row - 1]:g}")
-    for name in table.names:
-        if (
-            name.casefold() not in used
-            and table.names.count(name) == 1
-            and all(map(_TIME_LIKE.match, table.text(name)))
-        ):
+    for name in (name for name in table.names if table.names.count(name) == 1):
+        if table.text(name)[-1].casefold().rstrip(":") in ("total", "sum", "mean", "average"):
+            raise table.refuse(len(table) - 1, "this row would be taken as a step; remove it")
+        if name.casefold() not in used and all(map(_TIME_LIKE.match, table.text(name))):
             doubt = f"each row is taken as one step. If '{name}' tells the time, {advice}"
             model.warn(str(table.refuse(None, doubt)), "table")

@@ -30,7 +30,7 @@ class DriverSeries:
     years: ew.Array
     """Each item's year, which starts in the model's first month and is named after the calendar year of that start."""
     defaulted: frozenset[str]
-    """The variables whose columns the table lacks."""
+    """The variables whose columns are absent or empty."""
     whole_years: ew.Array
     """The years that are drawn from; none if the series is taken in order."""
     by_year: Mapping[str, ew.Array]
@@ -56,7 +56,7 @@ class Drivers(ew.Process):
     )
     units: dict[str, str] = parameter(kinds.MapOf(kinds.Text()), "The variables' units.", default={})
     defaults: dict[str, float] = parameter(
-        kinds.MapOf(kinds.Number()), "Values for variables whose column the table may lack.", default={}
+        kinds.MapOf(kinds.Number()), "Values for variables whose column may be absent or wholly empty.", default={}
     )
     years: str = parameter(
         kinds.Choice("in_order", "resampled"),
@@ -175,13 +175,14 @@ class Drivers(ew.Process):
         if dates is None:
             check_undated(table, model, headers.values(), bool(self.combine))
         line = timeline(table, dates, model, self.first_year, self.last_year)
-        defaulted = frozenset(name for name in self.defaults if headers[name] not in table)
+        defaulted = frozenset(name for name in self.defaults if _lacks(table, headers[name]))
         values, notes = {}, {}
         for name, header in headers.items():
             if name in defaulted:
                 values[name] = np.full(len(line.positions), self.defaults[name])
-                notes[name] = f"The default, as {table.label} has no column '{header}'"
-                self._warn_of_slip(model, table, header, set(headers.values()))
+                notes[name] = f"The default, as {table.label} gives no '{header}'"
+                if header not in table:
+                    self._warn_of_slip(model, table, header, set(headers.values()))
             else:
                 values[name], notes[name] = self._column(model, table, line, name, header)
         if self.years == "in_order":
@@ -226,6 +227,10 @@ class Drivers(ew.Process):
         if self.years == "resampled":
             item = series.years.searchsorted(replicates[f"{after.name}_year"]) + item % series.steps_per_year
         return all(np.all(replicates[name] == values[item]) for name, values in series.values.items())
+
+
+def _lacks(table: tables.InputTable, header: str) -> bool:
+    return header not in table or all(value is None for value in table.values(header))
 
 
 def _dated(

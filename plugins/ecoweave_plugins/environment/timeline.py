@@ -159,7 +159,8 @@ def _records(
         exact = moments.astype("datetime64[D]") + (dates.days - 1)
         apart = np.diff(np.unique(exact)).astype(int)
         # Monthly values are often dated by the first, the middle or the last day of their month.
-        if not len(apart) or np.median(apart) < 28 or np.gcd.reduce(apart) == step_days:
+        crowded = len(np.unique(moments)) < 0.9 * (len(apart) + 1)
+        if crowded or not len(apart) or np.gcd.reduce(apart) == step_days:
             moments = exact
     daily = moments.dtype == "datetime64[D]"
     spacing = int(np.gcd.reduce(np.diff(np.unique(moments)).astype(int)))
