@@ -1,0 +1,167 @@
+"""Populations that are counted by genotype, and have no individuals."""
+
+import itertools
+import math
+from typing import Any, ClassVar
+
+import attrs
+import numpy as np
+
+import ecoweave as ew
+from ecoweave import draw, kinds, parameter
+from ecoweave_plugins.genetics.markers import MarkerSet, chosen_markers, sums_to_one
+
+MOST_GENOTYPES = 1000
+LARGEST_POOL = 10**9
+
+
+@attrs.frozen(eq=False)
+class PoolSet:
+    """A model's pools. Later entries get it with `require_pools`."""
+
+    level: str
+    names: tuple[str, ...]
+    markers: MarkerSet | None
+    alleles: ew.Array
+    """The alleles of each genotype: (genotype, copy, locus)."""
+
+    @property
+    def residents(self) -> str:
+        return f"{self.level}_genotypes"
+
+    @property
+    def emigrants(self) -> str:
+        return f"{self.level}_emigrants"
+
+    def genotype_of(self, animals: ew.Rows) -> ew.Array:
+        """Each individual's place along the genotype axis."""
+        genotype = np.zeros(len(animals), np.int64)
+        if self.markers:
+            alleles, count = animals[self.markers.variable].astype(np.int64), len(self.markers.alleles)
+            low, high = np.minimum(alleles[:, 0], alleles[:, 1]), np.maximum(alleles[:, 0], alleles[:, 1])
+            animals.require((low >= 0).all(axis=1), "a newborn must inherit its alleles before it joins a pool")
+            for pair in (low * count - low * (low + 1) // 2 + high).T:
+                genotype = genotype * (count * (count + 1) // 2) + pair
+        return genotype
+
+
+def require_pools(model: ew.Declaration) -> PoolSet:
+    pools = model.fact(PoolSet)
+    if pools is None:
+        raise model.refuse("this needs a 'pools' entry earlier in the spec")
+    return pools
+
+
+def require_pool_names(model: ew.Declaration, given: Any, names: tuple[str, ...], parameter: str) -> None:
+    for name in given:
+        if name not in names:
+            raise model.refuse(f"no pool '{name}'. Choose from: {', '.join(names)}.", parameter)
+
+
+@ew.component
+class Pools(ew.Process):
+    """Populations that are only counted, by genotype. They make a level that is named after the entry.
+
+    `<entry>_genotypes` holds each pool's counts, and `<entry>_size` their sum. `<entry>_emigrants` counts those
+    that have left, until `grid_entry` makes individuals of them. First genotypes are drawn in Hardy-Weinberg and
+    linkage equilibrium. There may be up to 1,000 genotypes: six loci with two alleles, say.
+    """
+
+    sizes: dict[str, int] = parameter(
+        kinds.MapOf(kinds.Number(minimum=0, maximum=LARGEST_POOL, whole=True, typical=(0, 60), unit="individuals")),
+        "Each pool's name and first size.",
+    )
+    markers: str | None = parameter(kinds.Name(), "The `markers` entry whose genotypes are counted.", default=None)
+    frequencies: dict[str, tuple[float, ...]] = parameter(
+        kinds.MapOf(kinds.ListOf(kinds.Number(minimum=0, maximum=1))),
+        "By pool, the first frequency of each allele. By default equal.",
+        default={},
+    )
+
+    acts_on: ClassVar[str | None] = None
+    example = """
+        setup:
+          marker: {use: markers, loci: 2, alleles: [A, B]}
+          island: {use: pools, sizes: {north: 50, south: 20}, markers: marker}
+        observe:
+          genotypes: island_genotypes
+    """
+
+    def declare(self, model: ew.Declaration) -> tuple[PoolSet, ew.Array]:
+        if model.fact(PoolSet):
+            raise model.refuse("a model has one 'pools' entry; list all the pools in it")
+        if not (names := tuple(self.sizes)) or "none" in names:
+            raise model.refuse("name one or more pools, other than 'none'", "sizes")
+        if self.frequencies and not self.markers:
+            raise model.refuse("'frequencies' needs 'markers'", "frequencies")
+        require_pool_names(model, self.frequencies, names, "frequencies")
+        markers = chosen_markers(model, (self.markers,), "markers")[0] if self.markers else None
+        labels, alleles = _genotypes(model, markers)
+        pools = PoolSet(model.name, names, markers, alleles)
+        model.share(pools)
+        model.add_level(ew.Level(pools.level, "The pool", axes=(ew.Axis(pools.level, names),)))
+        counted: dict[str, Any] = {"per": pools.level, "dtype": int, "unit": "individuals", "minimum": 0}
+        axes = (ew.Axis("genotype", labels),)
+        model.create(ew.Variable(pools.residents, "Its members of each genotype", axes=axes, **counted))
+        model.create(ew.Variable(pools.emigrants, "Those of each genotype that have left", axes=axes, **counted))
+        size = ew.Variable(f"{pools.level}_size", "How many members it has", **counted)
+        model.derive(size, lambda rows: rows[pools.residents].sum(axis=1), [pools.residents])
+        return pools, np.stack([self._first_shares(model, pools, name) for name in names])
+
+    def _first_shares(self, model: ew.Declaration, pools: PoolSet, name: str) -> ew.Array:
+        count = len(pools.markers.alleles) if pools.markers else 1
+        shares = np.array(self.frequencies.get(name, [1 / count] * count))
+        if len(shares) != count or not sums_to_one(shares):
+            raise model.refuse(f"{name} needs a frequency for each of the {count} alleles, adding to 1", "frequencies")
+        one, other = pools.alleles[:, 0], pools.alleles[:, 1]
+        return np.asarray((shares[one] * shares[other] * (1 + (one != other))).prod(axis=1))
+
+    def setup(self, now: ew.Context) -> None:
+        pools, shares = now.plan
+        _fill(now.streams, np.array(list(self.sizes.values())), shares, now.column(pools.residents))
+
+    @ew.invariant
+    def adds_up(self, before: ew.Context, after: ew.Context) -> Any:
+        """A pool's size is the sum of its genotype counts, none of which is negative."""
+        pools = after.all(after.name)
+        counts = pools[after.plan[0].residents]
+        return (counts >= 0).all(axis=1) & (counts.sum(axis=1) == pools[f"{after.name}_size"])
+
+
+def _genotypes(model: ew.Declaration, markers: MarkerSet | None) -> tuple[list[str], ew.Array]:
+    """Every genotype's label and alleles: AA, AB, BB; or 12/14 for longer names, and AA_AB for two loci."""
+    if markers is None:
+        return ["all"], np.zeros((1, 2, 0), np.int8)
+    pairs = list(itertools.combinations_with_replacement(range(len(markers.alleles)), 2))
+    if markers.loci * math.log(len(pairs)) > math.log(MOST_GENOTYPES + 0.5):
+        raise model.refuse(
+            f"pools can count up to {MOST_GENOTYPES:,} genotypes, but these markers have {len(pairs)} at each of "
+            f"{markers.loci} loci",
+            "markers",
+        )
+    genotypes = list(itertools.product(pairs, repeat=markers.loci))
+    slash = "/" * any(len(name) > 1 for name in markers.alleles)
+    labels = ["_".join(slash.join(markers.alleles[each] for each in pair) for pair in loci) for loci in genotypes]
+    return labels, np.ascontiguousarray(np.array(genotypes, np.int8).swapaxes(1, 2))
+
+
+@ew.kernel
+def add_in_proportion(stream: Any, count: int, weights: ew.Array, counts: ew.Array) -> None:
+    """Add a multinomial draw to `counts`, which may be the weights themselves."""
+    last = len(weights) - 1
+    while last > 0 and weights[last] <= 0:
+        last -= 1
+    left = weights.sum()
+    for genotype in range(last):
+        weight = weights[genotype]
+        drawn = draw.binomial(stream, count, weight / max(left, weight)) if weight > 0 else 0
+        counts[genotype] += drawn
+        count, left = count - drawn, left - weight
+    counts[last] += count
+
+
+@ew.kernel
+def _fill(streams: ew.Array, sizes: ew.Array, shares: ew.Array, residents: ew.Array) -> None:
+    for row in range(len(residents)):
+        replicate, pool = divmod(row, len(sizes))
+        add_in_proportion(streams[replicate], sizes[pool], shares[pool], residents[row])

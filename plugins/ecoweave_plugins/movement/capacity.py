@@ -1,0 +1,113 @@
+"""A limit to how many a cell can hold."""
+
+from typing import Any
+
+import numpy as np
+
+import ecoweave as ew
+from ecoweave import kinds, parameter
+from ecoweave_plugins.movement.ground import is_outside
+from ecoweave_plugins.movement.rules import STAY, MoveRule
+from ecoweave_plugins.space.grid import Grid, folded, require_grid
+
+
+@ew.kernel(allocates=False)
+def _count_in(data: Any, walker: Any, weights: ew.Array, stream: Any) -> None:
+    starts, cell, occupants = data[:3]
+    for animal in range(starts[walker.replicate], starts[walker.replicate + 1]):
+        if cell[animal] >= 0:
+            occupants[cell[animal]] += 1
+
+
+@ew.kernel(allocates=False)
+def _count_out(data: Any, walker: Any, weights: ew.Array, stream: Any) -> None:
+    """Leave the cells empty for the next replicate."""
+    starts, cell, occupants = data[:3]
+    for animal in range(starts[walker.replicate], starts[walker.replicate + 1]):
+        if cell[animal] >= 0:
+            occupants[cell[animal]] = 0
+
+
+@ew.kernel(allocates=False)
+def _shut_full_cells(data: Any, walker: Any, weights: ew.Array, stream: Any) -> None:
+    _, _, occupants, capacity, extent, _ = data
+    for down in range(3):
+        row = folded(walker.row + down - 1, extent[1], extent[3])
+        for across in range(3):
+            column = folded(walker.column + across - 1, extent[0], extent[2])
+            if 3 * down + across != STAY and not is_outside(extent, column, row):
+                cell = np.uint64(row * extent[0] + column)
+                if occupants[cell] >= capacity[cell]:
+                    weights[3 * down + across] = 0
+
+
+@ew.kernel(allocates=False)
+def _recount(data: Any, walker: Any, weights: ew.Array, stream: Any) -> None:
+    _, cell, occupants, _, extent, _ = data
+    if cell[walker.animal] >= 0:
+        occupants[cell[walker.animal]] -= 1
+    cell[walker.animal] = -1 if walker.outside else walker.row * extent[0] + walker.column
+    if not walker.outside:
+        occupants[cell[walker.animal]] += 1
+
+
+@ew.kernel(allocates=False)
+def _note_trapped(data: Any, walker: Any, weights: ew.Array, stream: Any) -> None:
+    data[5][walker.turn] = walker.trapped
+
+
+@ew.component
+class CellCapacity(MoveRule):
+    """For a walk: no move enters a cell that already holds so many individuals.
+
+    With `where`, only those that meet it are counted and held back. Other processes, such as births, may still
+    overfill a cell.
+    """
+
+    capacity: ew.Formula = parameter(
+        kinds.Quantity(per="cell", minimum=0, typical=(0, 6), unit="individuals"),
+        "The number at which a cell is full. It can use maps, parameters and time.",
+    )
+    trapped: str = parameter(
+        kinds.Choice("stays", "dies"), "What becomes of a walker that has no cell to move to.", default="stays"
+    )
+
+    begin, weigh, arrive, leave, end = _count_in, _shut_full_cells, _recount, _note_trapped, _count_out
+    removes = True
+    events = ("death",)
+    example = """
+        setup:
+          landscape: {use: lattice, columns: 4, rows: 3}
+          founders: {use: founders, count: 40}
+        processes:
+          dispersal: {use: correlated_walk, steps: 3, rules: {crowding: {use: cell_capacity, capacity: 4}}}
+    """
+
+    def declare(self, model: ew.Declaration) -> Grid:
+        if not model.is_part:
+            raise model.refuse("this belongs in a walk, among its 'rules'")
+        grid = require_grid(model, bounded=True)
+        if not model.is_shared(self.capacity):
+            raise model.refuse("this can use only maps, parameters and time", "capacity")
+        if model.where and model.where.random:
+            raise model.refuse("who counts towards a cell's capacity cannot be random", "where")
+        model.read("in_cell")
+        return grid
+
+    def data(self, now: ew.Context, walkers: ew.Rows) -> tuple[Any, ...]:
+        everyone, capacity = now.all(), now.map("cell")[self.capacity]
+        cell = np.where(everyone[now.where], everyone["in_cell"], ew.NONE) if now.where else everyone["in_cell"].copy()
+        occupants, trapped = np.zeros(len(capacity), np.int32), np.zeros(len(walkers), bool)
+        return everyone.starts, cell, occupants, capacity, now.plan.extent, trapped
+
+    def conclude(self, now: ew.Context, walkers: ew.Rows, data: tuple[Any, ...]) -> None:
+        if self.trapped == "dies":
+            walkers.where(data[-1]).remove("death")
+
+    @ew.invariant
+    def enters_no_full_cell(self, before: ew.Context, after: ew.Context) -> Any:
+        """Whoever has come to another cell found room there: without it, the cell would be below its capacity."""
+        earlier = before.individuals.where(after.alive(before.individuals))
+        later = after.all().where(np.isin(before.all().index[after.alive(before.all())], earlier.index))
+        came = later.where((later["in_cell"] != earlier["in_cell"]) & (later["in_cell"] >= 0))
+        return later.count("cell")[came.within("cell")] - 1 < came[self.capacity]

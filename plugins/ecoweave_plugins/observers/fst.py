@@ -1,0 +1,199 @@
+"""Genetic differentiation between groups."""
+
+from typing import Any
+
+import attrs
+import numpy as np
+
+import ecoweave as ew
+from ecoweave import kinds, parameter
+from ecoweave_plugins.demography.pools import PoolSet
+from ecoweave_plugins.genetics.markers import MarkerSet, chosen_markers
+
+ESTIMATORS = {"nei": "Nei", "weir_cockerham": "Weir and Cockerham", "hudson": "Hudson"}
+NEI, WEIR_COCKERHAM, HUDSON = range(3)
+
+
+@attrs.frozen
+class _Plan:
+    markers: list[MarkerSet]
+    pools: PoolSet | None
+    categories: int
+    """How many values the variable that splits individuals has; 0 if a level splits them."""
+
+
+@ew.component
+class Fst(ew.Observer):
+    """Fst at marker loci between pools, or between groups of individuals, as a ratio of sums over loci.
+
+    - nei: (Ht − Hs) / Ht, with equal weights and no correction for sample size; 0 where there is no variation
+    - weir_cockerham: θ, which weighs groups by their size
+    - hudson: 1 − Hw / Hb, from the differences within and between groups, with equal weights
+
+    The last two treat each group as a sample: they may be negative, and are undefined where there is no variation.
+    Empty groups are left out, and Fst is undefined with fewer than two.
+    """
+
+    between: str = parameter(
+        kinds.Name(), "The pools' level; or, for individuals, a level such as patch, or a variable with labels."
+    )
+    estimator: str = parameter(kinds.Choice(*ESTIMATORS), "Whose Fst.")
+    loci: tuple[str, ...] | None = parameter(
+        kinds.ListOf(kinds.Name()), "The `markers` entries to use. By default all that the groups have.", default=None
+    )
+
+    citations = (
+        "Nei, M. 1973. Analysis of gene diversity in subdivided populations. PNAS 70:3321-3323.",
+        "Weir, B. S. and Cockerham, C. C. 1984. Estimating F-statistics for the analysis of population structure. "
+        "Evolution 38:1358-1370.",
+        "Hudson, R. R., Slatkin, M. and Maddison, W. P. 1992. Estimation of levels of gene flow from DNA sequence "
+        "data. Genetics 132:583-589.",
+    )
+    example = """
+        setup:
+          landscape: {use: lattice, columns: 3, rows: 1}
+          founders: {use: founders, count: 40}
+          marker: {use: markers, loci: 5, frequencies: [0.2 + 0.3 * column, 0.8 - 0.3 * column]}
+        observe:
+          fst: {use: fst, between: patch, estimator: weir_cockerham}
+    """
+
+    def declare(self, model: ew.Declaration) -> _Plan:
+        about = f"Fst between each {self.between} ({ESTIMATORS[self.estimator]})"
+        model.output(ew.Series(description=about, attributes={"estimator": self.estimator}))
+        markers, pools = chosen_markers(model, self.loci, "loci"), model.fact(PoolSet)
+        if pools and self.between == pools.level:
+            if pools.markers is None or (self.loci and markers != [pools.markers]):
+                raise model.refuse("pools have only the loci that their own 'markers' names", "loci")
+            model.acts_on = pools.level
+            model.read(pools.residents)
+            return _Plan([pools.markers], pools, 0)
+        if self.between not in (ew.INDIVIDUAL, ew.REPLICATE):
+            if model.has(self.between) and model.contains(self.between, ew.INDIVIDUAL):
+                return _Plan(markers, None, 0)
+            variable = model.read(self.between)
+            if model.contains(variable.per, ew.INDIVIDUAL) and (axes := model.categories(self.between)):
+                return _Plan(markers, None, len(axes[0].values))
+        raise model.refuse(
+            f"cannot split individuals by '{self.between}': give a level that they live in, or a variable with labels",
+            "between",
+        )
+
+    def observe(self, now: ew.Context) -> ew.Array:
+        plan: _Plan = now.plan
+        if plan.pools:
+            pools = now.rows(plan.pools.level)
+            counts = pools[plan.pools.residents]
+            group, genotype = counts.nonzero()
+            members = (pools.replicate[group].searchsorted(np.arange(len(pools.starts))), group, genotype)
+            weights, alleles = counts[group, genotype], [plan.pools.alleles]
+        else:
+            animals, group = self._grouped(now.individuals, plan)
+            members = (animals.starts, group, animals.index)
+            weights, alleles = np.ones(len(animals), np.int64), [now.column(each.variable) for each in plan.markers]
+        sums = np.zeros((2, len(members[0]) - 1))
+        estimator = list(ESTIMATORS).index(self.estimator)
+        for markers, table in zip(plan.markers, alleles, strict=True):
+            _add_loci(*members, weights, table, len(markers.alleles), estimator, sums)
+        return np.where((sums[1] == 0) & (estimator == NEI), 0, sums[0] / sums[1])
+
+    def _grouped(self, animals: ew.Rows, plan: _Plan) -> tuple[ew.Rows, ew.Array]:
+        """Those that are in a group, and their groups, numbered without gaps."""
+        code = animals[self.between].astype(np.int64) if plan.categories else animals.within(self.between)
+        group = (animals.replicate * plan.categories + code)[code >= 0]
+        return animals.where(code >= 0), np.unique(group, return_inverse=True)[1]
+
+    @ew.invariant
+    def is_at_most_one(self, now: ew.Context, observed: ew.Array) -> Any:
+        """Fst is at most 1, and Nei's is never negative."""
+        return ~(observed > 1 + 1e-9) & ~((observed < 0) & (self.estimator == "nei"))
+
+
+@ew.kernel
+def _add_loci(
+    starts: ew.Array,
+    group: ew.Array,
+    genotype: ew.Array,
+    weight: ew.Array,
+    alleles: ew.Array,
+    kinds_of_allele: int,
+    estimator: int,
+    sums: ew.Array,
+) -> None:
+    """Add these loci to each replicate's numerator and denominator.
+
+    Each member stands for `weight` individuals of its group, whose alleles are `alleles[genotype]`.
+    """
+    groups = group.max() + 1 if len(group) else 0
+    sizes, copies = np.zeros(groups), np.zeros((kinds_of_allele, groups))
+    for replicate in range(len(starts) - 1):
+        first, stop = starts[replicate], starts[replicate + 1]
+        low, high, occupied = groups, 0, 0
+        for member in range(first, stop):
+            low, high = min(low, group[member]), max(high, group[member] + 1)
+            occupied += sizes[group[member]] == 0
+            sizes[group[member]] += weight[member]
+        if occupied < 2:
+            sums[:, replicate] = np.nan
+            continue
+        for locus in range(alleles.shape[2]):
+            copies[:, low:high] = 0
+            heterozygotes = 0
+            for member in range(first, stop):
+                one, other = alleles[genotype[member], 0, locus], alleles[genotype[member], 1, locus]
+                copies[one, group[member]] += weight[member]
+                copies[other, group[member]] += weight[member]
+                heterozygotes += weight[member] * (one != other)
+            if estimator == WEIR_COCKERHAM:
+                above, below = _weir_cockerham(sizes[low:high], copies[:, low:high], occupied, heterozygotes)
+            else:
+                above, below = _equal_weights(sizes[low:high], copies[:, low:high], occupied, estimator)
+            sums[0, replicate] += above
+            sums[1, replicate] += below
+
+
+@ew.kernel(allocates=False)
+def _equal_weights(sizes: ew.Array, copies: ew.Array, groups: int, estimator: int) -> tuple[float, float]:
+    """One locus's Ht − Hs and Ht (Nei), or Hb − Hw and Hb (Hudson)."""
+    variance = within = corrected = 0.0
+    for allele in range(len(copies)):
+        mean = 0.0
+        for group in range(len(sizes)):
+            if sizes[group]:
+                mean += copies[allele, group] / (2 * sizes[group])
+        mean /= groups
+        for group in range(len(sizes)):
+            if sizes[group]:
+                genes = 2 * sizes[group]
+                p = copies[allele, group] / genes
+                variance += (p - mean) ** 2 / groups
+                within += p * (1 - p) / groups
+                corrected += p * (1 - p) * genes / (genes - 1) / groups
+    if estimator == NEI:
+        return variance, within + variance
+    between = within + variance * groups / (groups - 1)
+    return between - corrected, between
+
+
+@ew.kernel(allocates=False)
+def _weir_cockerham(sizes: ew.Array, copies: ew.Array, groups: int, heterozygotes: int) -> tuple[float, float]:
+    """One locus's a and a + b + c, summed over alleles (their equations 2 to 4)."""
+    total = squares = 0.0
+    for size in sizes:
+        total, squares = total + size, squares + size * size
+    n, nc = total / groups, (total - squares / total) / (groups - 1)
+    diversity = variance = 0.0
+    for allele in range(len(copies)):
+        mean = 0.0
+        for group in range(len(sizes)):
+            mean += copies[allele, group]
+        mean /= 2 * total
+        diversity += mean * (1 - mean)
+        for group in range(len(sizes)):
+            if sizes[group]:
+                variance += sizes[group] * (copies[allele, group] / (2 * sizes[group]) - mean) ** 2 / (groups - 1) / n
+    h = 2 * heterozygotes / total  # A heterozygote counts once for each of its two alleles.
+    rest = diversity - variance * (groups - 1) / groups
+    a = n / nc * (variance - (rest - h / 4) / (n - 1))
+    b = n / (n - 1) * (rest - (2 * n - 1) / (4 * n) * h)
+    return a, a + b + h / 2

@@ -1,0 +1,9 @@
+extends: gerbil
+title: The gerbil model, with food added to survival
+description: >
+  Survival in the matrix as the available copy of the description prints it: a sum, where gerbil has a product. The
+  matrix then holds far more gerbils than the pristine habitat does.
+
+processes:
+  death:
+    survival: min(survival_by_age[age] + food / mean_step_rainfall, 1) if age < 20 else 0
