@@ -1,0 +1,35 @@
+"""Ten times the individuals, replicates or steps."""
+
+import tracemalloc
+
+from measuring import Figure, timed_run
+
+import ecoweave as ew
+
+SETTLED = {"gradient": 0, "setup.wanderlust.allele_mean": -1.8, "observe.patches": None, "observe.survivors": None}
+
+
+def options(individuals=1, replicates=1, steps=1):
+    changes = {"setup.landscape.rows": 10 * individuals, "setup.founders.count": 15_000 * individuals}
+    changes |= {"setup.founders.columns": [-8, 8], "burn_in": 100 * steps, "shift": 1, "recovery": 0}
+    return {"replicates": replicates, "set": SETTLED | changes}
+
+
+def peak_bytes(**factors):
+    tracemalloc.start()
+    ew.run("range_shift", workers=1, **options(**factors))
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def measure():
+    base = min(timed_run("range_shift", **options())[0] for _ in range(3))
+    for what in ("individuals", "replicates", "steps"):
+        seconds = timed_run("range_shift", **options(**{what: 10}))[0]
+        yield Figure(f"Range shift, ten times the {what}", seconds / base, "times the time", at_most=12)
+    base = peak_bytes()
+    for what, limit in (("individuals", 12), ("steps", 1.2)):
+        yield Figure(
+            f"Range shift, ten times the {what}", peak_bytes(**{what: 10}) / base, "times the memory", at_most=limit
+        )

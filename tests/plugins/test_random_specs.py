@@ -1,0 +1,91 @@
+"""Specs composed at random from the registry are refused with a reason, or run with every invariant holding."""
+
+import collections
+import textwrap
+import warnings
+
+import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+from ruamel.yaml import YAML
+
+import ecoweave as ew
+from ecoweave.registry import Registry
+from ecoweave.testing.kit import check_model
+from ecoweave.testing.strategies import settings_of
+
+COMPONENTS = Registry().components
+SECTIONS = ("setup", "processes", "observe")
+EXTRAS = [{"where": "sex == female"}, {"where": "age > 0"}, {"every": 2}, {"from": 2}, {"at": "end"}]
+
+
+def example_of(name):
+    """A component's example, with its files under names that no other example uses."""
+    cls = COMPONENTS[name]
+    text = textwrap.dedent(cls.example) or f"processes: {{{name}: {{use: {name}}}}}"
+    for file in cls.example_files:
+        text = text.replace(file, f"{name}_{file}")
+    return YAML(typ="safe", pure=True).load(text)
+
+
+@st.composite
+def specs(draw):
+    """The entries of a few components' examples in one model, with some of them changed, dropped or moved."""
+    data = {"time": {"step": "1 year", "steps": 3}, "parameters": {}} | {section: {} for section in SECTIONS}
+    for name in draw(st.lists(st.sampled_from(sorted(COMPONENTS)), min_size=2, max_size=5, unique=True)):
+        example = example_of(name)
+        for key in ("parameters", *SECTIONS):
+            data[key] = data[key] | example.get(key, {}) | data[key]
+        data["time"] = example.get("time", data["time"]) | {"steps": 3}
+    # Whatever makes the ground comes before those who stand on it.
+    grounds = {name: entry for name, entry in data["setup"].items() if name == "landscape"}
+    data["setup"] = grounds | data["setup"]
+    for _ in range(draw(st.integers(0, 3))):
+        entries = data[draw(st.sampled_from([section for section in SECTIONS if data[section]] or ["setup"]))]
+        if not entries:
+            break
+        name = draw(st.sampled_from(list(entries)))
+        entry, change = entries[name], draw(st.sampled_from(["values", "values", "extra", "drop", "move"]))
+        if change == "drop":
+            del entries[name]
+        elif change == "move":
+            entries[name] = entries.pop(name)
+        elif isinstance(entry, dict):
+            more = settings_of(COMPONENTS[entry["use"]], entry) if change == "values" else st.sampled_from(EXTRAS)
+            entries[name] = entry | draw(more)
+    return data
+
+
+@pytest.mark.parametrize("examples", [120, pytest.param(1500, marks=pytest.mark.long)])
+def test_a_random_spec_is_refused_with_a_reason_or_keeps_every_invariant(folder, examples):
+    for name, cls in COMPONENTS.items():
+        for file, text in cls.example_files.items():
+            (folder / f"{name}_{file}").write_text(textwrap.dedent(text).lstrip())
+    outcomes, used = collections.Counter(), set()
+
+    @settings(
+        max_examples=examples, deadline=None, derandomize=True, database=None, suppress_health_check=list(HealthCheck)
+    )
+    @given(specs(), st.integers(0, 1000))
+    def holds(data, seed):
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", ew.SpecWarning)
+                model = ew.load(data).model()
+            check_model(model, 2, seed)
+        except ew.SpecError as error:
+            unexplained = [problem for problem in error.problems if not problem.path or len(problem.message) < 15]
+            assert error.problems and not unexplained  # noqa: PT018, PT017
+            outcomes["refused"] += 1
+        except ew.RunError as error:
+            assert "step" in str(error) and "replicate" in str(error)  # noqa: PT018, PT017
+            outcomes["stopped"] += 1
+        else:
+            outcomes["ran"] += 1
+            used.update(each.component.name for entry in model.entries for each in entry.with_parts())
+
+    holds()
+    print(dict(outcomes), f"{len(used)} of {len(COMPONENTS)} components ran")
+    assert outcomes["ran"] >= examples / 3
+    assert outcomes["stopped"] <= examples / 10
+    assert len(used) >= 0.7 * len(COMPONENTS)
