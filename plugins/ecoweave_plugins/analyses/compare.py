@@ -1,0 +1,196 @@
+"""Paired comparisons of scenarios."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+import ecoweave as ew
+from ecoweave import kinds, parameter
+from ecoweave_plugins.analyses.observed import Observed, every_series, scenario_names, total
+from ecoweave_plugins.analyses.projections import position_of
+
+PATHWAY, EVERY_PATHWAY = "pathway", "all"
+MOST_ITEMS = 50
+"""Along an axis whose items are compared one by one."""
+_FEWEST_RECORDS = 5
+"""To fit the four coefficients of the regression, with something to spare."""
+
+
+class Compare(ew.Analysis):
+    """Fold changes from a baseline to each other scenario, with each replicate paired with its own baseline.
+
+    INPUT is a result with several scenarios, or a spec to run. `overall` is the ratio of the means over the whole
+    run. `final` is for gradual change (Nater and colleagues 2018): in each replicate, the scenario's series is
+    regressed on the baseline's, on time and on their product, and the prediction for the last time and the
+    baseline's mean is divided by that mean. Counts by stage are compared as shares of their total. If the scenarios
+    have a factor called `pathway`, its levels are set side by side.
+    """
+
+    name = "compare"
+
+    baseline: str | None = parameter(kinds.Text(), "The scenario to divide by. By default, the first.", default=None)
+    of: tuple[str, ...] | None = parameter(
+        kinds.ListOf(kinds.Name()), "The observations to compare. By default, all that can be.", default=None
+    )
+
+    def of_result(self, result: ew.Result) -> ew.Outcome:
+        import pandas as pd
+
+        scenarios = scenario_names(result)
+        if len(scenarios) < 2:
+            raise ew.InputError("this result has one scenario, so there is nothing to compare it with")
+        base = position_of(self.baseline, scenarios, "scenario")
+        chosen = [Observed(result, name) for name in dict.fromkeys(self.of)] if self.of else every_series(result)
+        unfit = [each.name for each in chosen if not _is_comparable(each, base)]
+        about_unfit = f"{', '.join(unfit)}: labels, maps and what the baseline does not record cannot be compared"
+        if unfit and self.of:
+            raise ew.InputError(about_unfit)
+        changes, events, notes = [], [], [f"Left out are {about_unfit}."] * bool(unfit)
+        for index in (index for index in range(len(scenarios)) if index != base):
+            for each in (each for each in chosen if each.name not in unfit and each.last_steps[index] is not None):
+                key = {"scenario": scenarios[index]}
+                if each.is_event:
+                    events.append(key | _event(each, base, index))
+                else:
+                    changes += [key | row for row in _fold_changes(each, base, index)]
+        if not changes and not events:
+            raise ew.InputError("this result has no series of numbers that the baseline shares with another scenario")
+
+        replicates = result.data.sizes["replicate"]
+        values: dict[str, Any] = {"baseline": scenarios[base], "replicates": replicates}
+        details: dict[str, Any] = {}
+        if changes:
+            table = pd.DataFrame(changes)
+            has_pathways = PATHWAY in result.data.coords and result.data[PATHWAY].dims == ("scenario",)
+            if has_pathways:
+                values["pathways"] = _pathways(table, scenarios, [str(each) for each in result.data[PATHWAY].values])
+            (details if has_pathways else values)["fold_changes"] = table
+            if (table["fitted"] < replicates).any():
+                notes.append(
+                    f"`final` rests on the replicates counted in `fitted`: those with at least {_FEWEST_RECORDS} "
+                    "records in both scenarios, the last among them, and a baseline whose mean is not 0."
+                )
+        if events:
+            values["events"] = pd.DataFrame(events)
+        return ew.Outcome(values, details=details, notes=notes)
+
+
+def _is_comparable(series: Observed, base: int) -> bool:
+    fits = not series.labels or series.is_count or _has_items(series)
+    return fits and not series.is_labelled and series.last_steps[base] is not None
+
+
+def _has_items(series: Observed) -> bool:
+    return len(series.labels) == 1 and len(series.labels[0]) <= MOST_ITEMS
+
+
+def _quantities(series: Observed, values: ew.Array) -> Iterator[tuple[str, ew.Array]]:
+    """Arrays of (replicate, time), by name."""
+    whole = total(values)
+    if series.is_count or not series.labels:
+        yield series.name, whole
+    for position, label in enumerate(series.labels[0] if _has_items(series) else ()):
+        if series.is_count:
+            yield f"{series.name}: share of {label}", values[..., position] / whole
+        else:
+            yield f"{series.name}: {label}", values[..., position]
+
+
+def _fold_changes(series: Observed, base: int, scenario: int) -> Iterator[dict[str, Any]]:
+    steps = min(series.steps(base), series.steps(scenario), key=len)
+    # At step 0 no process has yet told the scenarios apart.
+    shared = slice(int(steps[0] == 0 and len(steps) > 1), len(steps))
+    parts: dict[str, list[ew.Array]] = {}
+    for before, after in zip(series.pieces(base), series.pieces(scenario), strict=True):
+        pairs = zip(_quantities(series, before[:, shared]), _quantities(series, after[:, shared]), strict=True)
+        for (name, x), (_, y) in pairs:
+            parts.setdefault(name, []).append(_paired(x, y, steps[shared]))
+    for name, pieces in parts.items():
+        x, y, final = np.concatenate(pieces, axis=1)
+        x, y, final = x[~np.isnan(x)], y[~np.isnan(x)], final[np.isfinite(final)]
+        ratio, error = _ratio(x, y)
+        yield {
+            "observation": name,
+            "baseline_mean": _mean(x),
+            "mean": _mean(y),
+            "overall": ratio,
+            "overall_se": error,
+            "final": _mean(final),
+            "final_se": _standard_error(final),
+            "fitted": len(final),
+        }
+
+
+def _paired(x: ew.Array, y: ew.Array, steps: ew.Array) -> ew.Array:
+    """For each replicate, over the times at which both are defined: the two means, and the final fold change."""
+    defined = np.isfinite(x) & np.isfinite(y)
+    count = defined.sum(axis=1)
+    x, y = np.where(defined, x, 0), np.where(defined, y, 0)
+    mean_x, mean_y = x.sum(axis=1) / count, y.sum(axis=1) / count
+    final = np.full(len(x), np.nan)
+    last = np.flatnonzero(defined.any(axis=0))[-1:]
+    fit = (count >= _FEWEST_RECORDS) & defined[:, last].any(axis=1) & (mean_x != 0)
+    if fit.any():
+        # With x measured from its mean and time from the end, the intercept is the prediction that is wanted.
+        weights = defined[fit].astype(float)
+        relative = (x[fit] / mean_x[fit, None] - 1) * weights
+        spread = np.sqrt(np.square(relative).mean(axis=1, keepdims=True))
+        relative = np.where(spread > 1e-12, relative / spread, 0)
+        time = (steps - steps[last]) / np.ptp(steps)
+        design = np.stack([weights, relative, weights * time, relative * time], axis=1)
+        inverse = np.linalg.pinv(design @ design.swapaxes(1, 2), rcond=1e-12, hermitian=True)
+        # Fitting the difference gives the same line, and exactly 1 for a scenario that changes nothing.
+        moments = (design @ (y - x)[fit, :, None])[..., 0]
+        final[fit] = 1 + (inverse[:, 0] * moments).sum(axis=1) / mean_x[fit]
+    return np.stack([mean_x, mean_y, final])
+
+
+def _event(series: Observed, base: int, scenario: int) -> dict[str, Any]:
+    end = min(series.steps(base)[-1], series.steps(scenario)[-1])
+    x, y = ((series.first_times(index) <= end).astype(float) for index in (base, scenario))
+    ratio, error = _ratio(x, y)
+    shares = {"baseline_probability": x.mean(), "probability": y.mean()}
+    return {"event": series.name, **shares, "fold_change": ratio, "se": error}
+
+
+def _ratio(x: ew.Array, y: ew.Array) -> tuple[float, float]:
+    """The ratio of the means of paired values, and its standard error by the delta method."""
+    if not x.sum():
+        return math.nan, math.nan
+    ratio = float(y.sum() / x.sum())
+    return ratio, _standard_error(y - ratio * x) / abs(x.mean())
+
+
+def _mean(values: ew.Array) -> float:
+    return float(values.mean()) if len(values) else math.nan
+
+
+def _standard_error(values: ew.Array) -> float:
+    return float(values.std(ddof=1) / math.sqrt(len(values))) if len(values) > 1 else math.nan
+
+
+def _pathways(changes: Any, scenarios: list[str], levels: list[str]) -> Any:
+    """The fold changes by pathway, each also as a share of the log fold change through all pathways."""
+    level_of = dict(zip(scenarios, levels, strict=True))
+
+    def without_pathway(scenario: str) -> str:
+        padded, level = f", {scenario}, ", level_of[scenario]
+        for part in (f", {level}, ", f", {PATHWAY}={level}, "):
+            if part in padded:
+                return ", ".join(padded.rsplit(part, 1)).strip(", ") or "base"
+        return scenario
+
+    table = changes[["scenario", "observation", "overall", "overall_se", "final", "final_se"]].copy()
+    table.insert(2, PATHWAY, table["scenario"].map(level_of))
+    table["scenario"] = table["scenario"].map(without_pathway)
+    groups = table.groupby(["scenario", "observation"], sort=False)
+    for measure in ("overall", "final"):
+        logs = np.log(table[measure])
+        whole = logs.where(table[PATHWAY] == EVERY_PATHWAY).groupby(groups.ngroup()).transform("max")
+        table.insert(table.columns.get_loc(f"{measure}_se") + 1, f"{measure}_share", logs / whole.where(whole != 0))
+    # The baseline is the same by every pathway.
+    moved = (table["overall"] != 1).groupby(groups.ngroup()).transform("any")
+    order = groups.ngroup()[moved | (not moved.any())].sort_values(kind="stable").index
+    return table.loc[order].reset_index(drop=True)

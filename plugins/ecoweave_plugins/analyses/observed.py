@@ -1,0 +1,72 @@
+"""A result's series, read a few replicates at a time."""
+
+import json
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+import ecoweave as ew
+
+PIECE = 2**20
+"""Values read at once, unless one replicate has more."""
+
+
+class Observed:
+    """One series. If it was recorded only at the end, it still gets a time axis, of length 1."""
+
+    def __init__(self, result: ew.Result, name: str) -> None:
+        if name not in result.data.data_vars:
+            known = ", ".join(map(str, result.data.data_vars)) or "none"
+            raise ew.InputError(f"this result has no series '{name}'. Its series are: {known}")
+        self.name = name
+        self._array: Any = result.data[name]
+        attributes = self._array.attrs
+        self.is_event = attributes.get("kind") == "first_time"
+        self.is_count = attributes.get("units") == "individuals"
+        self.is_labelled = "labels" in attributes
+        self.replicates = self._array.sizes["replicate"]
+        self.last_steps: list[int | None] = json.loads(attributes["last_steps"])
+        """Each scenario's last record; None if it has none."""
+        axes = [result.data[axis] for axis in self._array.dims[2:]]
+        self._times = axes.pop(0) if axes and "steps_per_unit" in axes[0].attrs else None
+        self.labels = [[str(label) for label in axis.values] for axis in axes]
+        """Along each axis after the time."""
+
+    def steps(self, scenario: int) -> ew.Array:
+        """The steps of the time axis, up to the scenario's last record."""
+        last = self.last_steps[scenario]
+        if last is None:
+            return np.zeros(0, int)
+        if self._times is None:
+            return np.array([last])
+        steps = self._times.values * self._times.attrs["steps_per_unit"]
+        return np.asarray(steps[steps <= last])
+
+    def pieces(self, scenario: int) -> Iterator[ew.Array]:
+        """Arrays of (replicate, time, item), split in the same places for every scenario."""
+        size = max(PIECE // max(math.prod(self._array.shape[2:]), 1), 1)
+        times, items = len(self.steps(scenario)), math.prod(map(len, self.labels))
+        for first in range(0, self.replicates, size):
+            values = np.asarray(self._array[scenario, first : first + size].values, float)
+            yield values.reshape(len(values), -1, items)[:, :times]
+
+    def first_times(self, scenario: int) -> ew.Array:
+        """For a `first_time`, each replicate's step; NaN for never."""
+        return np.concatenate([np.fmin.reduce(piece[..., 0], axis=1) for piece in self.pieces(scenario)])
+
+
+def every_series(result: ew.Result) -> list[Observed]:
+    return [Observed(result, str(name)) for name in result.data.data_vars]
+
+
+def scenario_names(result: ew.Result) -> list[str]:
+    return [str(name) for name in result.data["scenario"].values]
+
+
+def total(values: ew.Array) -> ew.Array:
+    """The sum over the items, of which a scenario may lack some; NaN where it lacks all."""
+    if values.shape[-1] == 1:
+        return values[..., 0]
+    return np.where(np.isnan(values).all(axis=-1), np.nan, np.nansum(values, axis=-1))

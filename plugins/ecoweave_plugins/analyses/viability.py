@@ -1,0 +1,119 @@
+"""Population viability analysis."""
+
+import math
+from collections.abc import Mapping
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+
+import ecoweave as ew
+from ecoweave import kinds, parameter
+from ecoweave_plugins.analyses.observed import Observed, every_series, scenario_names, total
+
+_USUAL_NAMES = ("abundance", "low")
+
+
+class Viability(ew.Analysis):
+    """The risk of extinction and quasi-extinction over time, and the expected minimum abundance.
+
+    INPUT is the result of any model, or a spec to run. A risk is the share of replicates in which the event has
+    happened by a time, whether or not the population recovers, with a Wilson interval. Extinction is fewer than one
+    individual. Every `first_time` observation is an event too.
+    """
+
+    name = "viability"
+
+    of: str | None = parameter(
+        kinds.Name(), "The series that counts the population. By default `abundance`, or else `low`.", default=None
+    )
+    threshold: float | None = parameter(
+        kinds.Number(above=0), "Quasi-extinction is an abundance below this.", default=None
+    )
+    confidence: float = parameter(kinds.Number(minimum=0.5, maximum=0.9999), "Of the intervals.", default=0.95)
+
+    def of_result(self, result: ew.Result) -> ew.Outcome:
+        import pandas as pd
+
+        events = [each for each in every_series(result) if each.is_event]
+        counts = self._counts(result, required=not events or self.threshold is not None)
+        limits = {"extinction": 1.0} | ({"quasi_extinction": self.threshold} if self.threshold else {})
+        curves, risks, quarters, minima = [], [], [], []
+        for index, scenario in enumerate(scenario_names(result)):
+            times: list[tuple[str, ew.Array, int | None]] = []
+            if counts and counts.last_steps[index] is not None:
+                crossings, lowest = _scan(counts, index, limits)
+                times += [(event, steps, counts.last_steps[index]) for event, steps in crossings.items()]
+                minima.append({"scenario": scenario} | self._mean(lowest))
+            for each in (each for each in events if each.last_steps[index] is not None):
+                name = f"{each.name} (first_time)" if counts and each.name in limits else each.name
+                times.append((name, each.first_times(index), each.last_steps[index]))
+            for event, steps, end in times:
+                assert end is not None
+                key = {"scenario": scenario, "event": event}
+                happened = np.sort(steps[~np.isnan(steps)]).astype(int)
+                curves.append(pd.DataFrame(key | self._curve(happened, len(steps), np.unique([0, *happened, end]))))
+                at = np.unique(np.arange(1, 5) * end // 4)
+                quarters.append(pd.DataFrame(key | self._curve(happened, len(steps), at)))
+                half = (len(steps) + 1) // 2
+                median = float(happened[half - 1]) if len(happened) >= half else math.nan
+                risks.append(curves[-1].iloc[-1].to_dict() | {"median_time": median})
+        if not risks:
+            raise ew.InputError("the run ended before it recorded any abundance, so there is nothing to analyse")
+
+        values: dict[str, Any] = {"replicates": result.data.sizes["replicate"], "confidence": self.confidence}
+        values |= {"time_unit": result.data.attrs["step"], "risk": pd.DataFrame(risks)}
+        values["risk_over_time"] = pd.concat(quarters, ignore_index=True)
+        notes = ["The median time is undefined where the event happened in fewer than half of the replicates."]
+        if counts:
+            values["minimum_abundance"] = pd.DataFrame(minima)
+            notes.append(f"Abundance is the total of '{counts.name}'; a dip that it does not record is missed.")
+        return ew.Outcome(values, details={"curves": pd.concat(curves, ignore_index=True)}, notes=notes)
+
+    def _counts(self, result: ew.Result, required: bool) -> Observed | None:
+        name = self.of or next((name for name in _USUAL_NAMES if name in result.data.data_vars), None)
+        if name is None and required:
+            known = ", ".join(map(str, result.data.data_vars)) or "none"
+            raise ew.InputError(
+                f"this result has no 'abundance'; give the series that counts the population as 'of'. It has: {known}"
+            )
+        counts = Observed(result, name) if name else None
+        if counts and (counts.is_event or counts.is_labelled):
+            raise ew.InputError(f"'{name}' does not count a population")
+        return counts
+
+    @property
+    def _tail(self) -> float:
+        return 0.5 + self.confidence / 2
+
+    def _curve(self, happened: ew.Array, replicates: int, steps: ew.Array) -> dict[str, ew.Array]:
+        share = happened.searchsorted(steps, side="right") / replicates
+        spread = NormalDist().inv_cdf(self._tail) ** 2 / replicates
+        centre = (share + spread / 2) / (1 + spread)
+        reach = np.sqrt(spread * share * (1 - share) + spread**2 / 4) / (1 + spread)
+        lower, upper = np.where(share > 0, centre - reach, 0), np.where(share < 1, centre + reach, 1)
+        return {"time": steps, "probability": share, "lower": lower, "upper": upper}
+
+    def _mean(self, lowest: ew.Array) -> dict[str, float]:
+        from scipy.special import stdtrit
+
+        mean, size = lowest.mean(), len(lowest)
+        reach = stdtrit(size - 1, self._tail) * lowest.std(ddof=1) / math.sqrt(size) if size > 1 else math.nan
+        return {"expected": mean, "lower": np.maximum(mean - reach, min(lowest.min(), 0)), "upper": mean + reach}
+
+
+def _scan(counts: Observed, scenario: int, limits: Mapping[str, float]) -> tuple[dict[str, ew.Array], ew.Array]:
+    """For each replicate, the first step below each limit (NaN for never), and the lowest abundance."""
+    steps = counts.steps(scenario)
+    crossings: dict[str, list[ew.Array]] = {event: [] for event in limits}
+    lowest = []
+    for piece in counts.pieces(scenario):
+        sizes = total(piece)
+        if steps[0] == 0:  # A population that has yet to be released has not died out.
+            waiting = (np.arange(len(steps)) < (sizes > 0).argmax(axis=1)[:, None]) & (sizes == 0)
+            sizes = np.where(waiting, np.nan, sizes)
+        lowest.append(np.fmin.reduce(sizes, axis=1))
+        for event, limit in limits.items():
+            below = sizes < limit
+            crossings[event].append(np.where(below.any(axis=1), steps[below.argmax(axis=1)], np.nan))
+    return {event: np.concatenate(parts) for event, parts in crossings.items()}, np.concatenate(lowest)
