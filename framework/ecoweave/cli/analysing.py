@@ -38,7 +38,7 @@ def analyse(
     if len(words) == 1 and not as_json:
         print(_help(cls))
         return
-    inputs, options = _split(cls, words[1:])
+    inputs, options = split_options(cls, words[1:])
     if len(inputs) != 1:
         raise InputError(f"{cls.name} takes one INPUT; found {', '.join(map(repr, inputs)) or 'none'}")
     analysis = analyses.configured(cls, options, registry)
@@ -55,7 +55,7 @@ def _flag(option: str) -> str:
     return f"--{option.replace('_', '-')}"
 
 
-def _split(cls: "type[Analysis]", words: list[str]) -> tuple[list[str], dict[str, Any]]:
+def split_options(cls: "type[Analysis]", words: list[str]) -> tuple[list[str], dict[str, Any]]:
     """The plain words, and the analysis's own options: `--key value`, `--key=value`, `--flag` or `--no-flag`."""
     from ecoweave import kinds
 

@@ -12,6 +12,7 @@ from ecoweave_plugins.analyses.growth import growth_of, growth_rates
 from ecoweave_plugins.analyses.projections import History, OfProjection, Projection, history_of
 
 OVERALL, COVARIANCES, STRUCTURE = "overall", "covariances", "stage_structure"
+_RESPONSES = {"asymptotic": "λ", "transient": "one-step growth"}
 _POOR = 0.25
 """How far the sum of the contributions may miss the variance before the reader is told."""
 
@@ -31,7 +32,7 @@ class Ltre(OfProjection):
     name = "ltre"
 
     response: str = parameter(
-        kinds.Choice("asymptotic", "transient"),
+        kinds.Choice(*_RESPONSES),
         "`asymptotic` for each matrix's λ, or `transient` for its growth in one step from the run's stage structure.",
         default="asymptotic",
     )
@@ -75,6 +76,8 @@ class Ltre(OfProjection):
             columns = {label: [*pair.diagonal(), pair.sum() - pair.trace()] for label, pair in pairs.items()}
             values[f"{title}s"] = pd.DataFrame(columns, index=[*names, COVARIANCES])
             details[f"{title}_pairs"] = pd.DataFrame(pairs[OVERALL], index=names, columns=names)
+            for table in (values[f"{title}s"], details[f"{title}_pairs"]):
+                table.attrs["long_name"] = f"Contribution to the variance of {_RESPONSES[self.response]}"
             summary.loc[f"sum_over_{title}s"] = [pair.sum() for pair in pairs.values()]
             share = pairs[OVERALL].sum() / responses[OVERALL].summary()["variance"]
             if abs(share - 1) > _POOR:
