@@ -1,20 +1,197 @@
-"""The commands that look inside a result."""
+"""The commands that look inside a result or a spec."""
 
-from ecoweave.cli.options import Plugins, ResultFile, Settings, SpecName, spec_from
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ecoweave.cli.options import Force, Plugins, ResultFile, Settings, SpecName, registry_with, spec_from
+from ecoweave.errors import InputError
+
+Names = Annotated[list[str] | None, typer.Argument(metavar="[NAME]...", help="Observations. By default, all.")]
+Selections = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--select",
+        metavar="KEY=VALUE",
+        help="Keep only these values of a swept parameter, an axis or a column: speed=1,2 or time=10..20. Repeatable.",
+    ),
+]
 
 
-def inspect(file: ResultFile) -> None:
-    """Summarise a result file."""
-    from ecoweave.results.summary import summary
+def inspect(
+    file: ResultFile,
+    names: Annotated[
+        list[str] | None, typer.Argument(metavar="[NAME]...", help="Observations to show in detail.")
+    ] = None,
+    selections: Selections = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    spec: Annotated[bool, typer.Option("--spec", help="Print the resolved spec instead.")] = False,
+) -> None:
+    """Show what was run, what is stored, and each observation's mean and interval by scenario."""
+    import json
 
-    print(summary(file))
+    from ecoweave.results.contents import open_contents
+    from ecoweave.results.selection import select
+    from ecoweave.results.summary import as_text, printable, summarise
+
+    if spec and (names or selections or as_json):
+        raise InputError("--spec prints the whole spec as YAML; it takes no names, --select or --json")
+    with open_contents(file) as contents:
+        if spec:
+            print(printable(contents.spec), end="")
+            return
+        summary = summarise(select(contents, names or (), selections or ()), detail=bool(names))
+    print(json.dumps(summary, indent=2) if as_json else as_text(summary))
+
+
+def plot(
+    file: ResultFile,
+    names: Annotated[
+        list[str] | None, typer.Argument(metavar="[NAME]...", help="Observations, or TABLE.COLUMN. By default, all.")
+    ] = None,
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            "--output",
+            "-o",
+            metavar="PATH",
+            help="A .png, .svg or .pdf file for one figure of them all, or a folder for one each. "
+            "By default, a folder named after FILE.",
+        ),
+    ] = None,
+    format: Annotated[str | None, typer.Option(metavar="png|svg|pdf", help="For a folder. By default, png.")] = None,
+    selections: Selections = None,
+    against: Annotated[
+        str | None, typer.Option(metavar="PARAMETER", help="Draw the last value against a swept parameter.")
+    ] = None,
+    background: Annotated[
+        str | None, typer.Option(metavar="NAME", help="A map to draw behind paths or places.")
+    ] = None,
+    title: Annotated[str | None, typer.Option(metavar="TEXT", help="By default, the spec's title.")] = None,
+    analysis: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="Draw the tables of an analysis of FILE, which may then be a spec. "
+            'Put its options with it, in quotes: "viability --threshold 5".',
+        ),
+    ] = None,
+    plugins: Plugins = None,
+    force: Force = False,
+) -> None:
+    """Draw observations: trajectories, responses, extinction curves, maps, paths and matrices."""
+    from ecoweave.results.contents import open_contents
+    from ecoweave.results.plots.figures import drawings, write_figures
+
+    if analysis is not None:
+        from ecoweave.results.plots.outcomes import outcome_drawings
+
+        if selections or against or background:
+            raise InputError("--analysis draws whole tables; it takes no --select, --against or --background")
+        outcome, subject = _analysed(analysis, file, plugins)
+        found = outcome_drawings(outcome, names or (), f"Analysis: {analysis}.")
+        _tell(write_figures(found, subject if title is None else title, file, output, format, force))
+        return
+    with open_contents(file) as contents:
+        found = drawings(contents, names or (), selections or (), against, background)
+        _tell(write_figures(found, contents.title if title is None else title, file, output, format, force))
+
+
+def _analysed(request: str, file: Path, plugins: list[Path] | None) -> tuple[Mapping[str, Any], str]:
+    """What an analysis finds, and the title of what it was applied to."""
+    from ecoweave import analysis as analyses
+    from ecoweave.cli.analysing import _split
+    from ecoweave.results.provenance import is_hdf5
+    from ecoweave.results.result import Result
+
+    registry = registry_with(plugins)
+    name, *words = request.split() or [""]
+    cls = analyses.find(name, registry)
+    strays, options = _split(cls, words)
+    if strays:
+        raise InputError(f"--analysis takes one name and its options; found also '{strays[0]}'")
+    analysis = analyses.configured(cls, options, registry)
+    if analyses.needs_spec(analysis, file, changed=False):
+        spec = spec_from(str(file), None, plugins)
+        return analyses.on_spec(analysis, spec, progress=True), spec.title
+    return analyses.on_file(analysis, file), Result(file).title if is_hdf5(file) else file.name
+
+
+def report(
+    file: ResultFile,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="PAGE", help="By default, the name of FILE with .html.")
+    ] = None,
+    force: Force = False,
+) -> None:
+    """Write one self-contained HTML page with figures, tables, the model's description and its provenance."""
+    from ecoweave.results.contents import open_contents
+    from ecoweave.results.destination import write_files
+    from ecoweave.results.report import write_report
+
+    with open_contents(file) as contents:
+        page = output or Path(f"{file.stem}.html")
+        _tell(write_files({page: lambda path: write_report(contents, path)}, file, force))
 
 
 def describe(spec: SpecName, settings: Settings = None, plugins: Plugins = None) -> None:
     """Print a model's description in the order of the ODD protocol, as Markdown."""
     from ecoweave import description
+    from ecoweave.results.contents import open_contents
+    from ecoweave.results.provenance import is_hdf5
+    from ecoweave.results.summary import printable
 
-    print(description.describe(spec_from(spec, settings, plugins)))
+    if is_hdf5(Path(spec)) and not settings:
+        with open_contents(Path(spec)) as contents:
+            print(printable(contents.description))
+    else:
+        print(description.describe(spec_from(spec, settings, plugins)))
 
 
-COMMANDS = (describe, inspect)
+def export(
+    file: ResultFile,
+    names: Names = None,
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            "--output",
+            "-o",
+            metavar="PATH",
+            help="A .csv, .tif or .gen file, or a folder. By default, a folder named after FILE.",
+        ),
+    ] = None,
+    format: Annotated[
+        str | None, typer.Option(metavar="csv|geotiff|genepop", help="For a folder. By default, csv.")
+    ] = None,
+    selections: Selections = None,
+    populations: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="The column that divides a GENEPOP file into populations.")
+    ] = None,
+    force: Force = False,
+) -> None:
+    """Write observations as tidy CSV, maps as GeoTIFF, or genotypes as GENEPOP."""
+    from ecoweave.results import export as exporting
+    from ecoweave.results.contents import open_contents
+    from ecoweave.results.selection import select
+
+    with open_contents(file) as contents:
+        chosen = select(contents, names or (), selections or ())
+        _tell(exporting.export(chosen, bool(names), output, format, populations, force))
+
+
+def diff(first: ResultFile, second: ResultFile) -> None:
+    """Show how two results differ in spec, inputs, versions and values."""
+    from ecoweave.results.contents import open_contents
+    from ecoweave.results.difference import difference
+
+    with open_contents(first) as old, open_contents(second) as new:
+        print(difference(old, new))
+
+
+def _tell(written: list[Path]) -> None:
+    print("\n".join(f"Wrote {path}" for path in written))
+
+
+COMMANDS = (describe, inspect, plot, report, export, diff)

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from ecoweave.errors import InputError
+from ecoweave.errors import InputError, nearest
 from ecoweave.inputs.files import LARGEST_FILE
 
 RESULT_FORMAT = 1
@@ -25,20 +25,33 @@ def is_hdf5(path: Path) -> bool:
 
 @contextlib.contextmanager
 def open_result(path: Path) -> Iterator[Any]:
-    """A finished result as an `h5py.File`. Anything else gets a message that says what it is."""
+    """A finished result as an `h5py.File`, for a block that does nothing but read it."""
+    with checked_file(path) as file, reading(path):
+        yield file
+
+
+@contextlib.contextmanager
+def reading(path: Path | str) -> Iterator[None]:
+    """Blame the file for whatever goes wrong."""
+    try:
+        yield
+    except (OSError, KeyError, RuntimeError, ValueError, TypeError, IndexError, AttributeError) as error:
+        raise InputError(f"'{path}' is damaged: {error}") from None
+
+
+def checked_file(path: Path) -> Any:
+    """A finished result as an open `h5py.File`. Anything else gets a message that says what it is."""
     import h5py
 
-    if not path.exists():
-        raise InputError(f"there is no file '{path}'")
     if not is_hdf5(path):
-        raise InputError(f"'{path}' is not an ecoweave result: it is not an HDF5 file")
+        raise InputError(_what_it_is(path))
     try:
         file = h5py.File(path, "r")
     except OSError as error:
         state = "truncated" if "truncated" in str(error) else "damaged, or still being written"
         raise InputError(f"'{path}' cannot be opened: the file is {state} ({error})") from None
-    with file:
-        try:
+    try:
+        with reading(path):
             version = file.attrs.get("ecoweave_format")
             if version is None:
                 raise InputError(f"'{path}' is an HDF5 file, but not an ecoweave result")
@@ -48,9 +61,46 @@ def open_result(path: Path) -> Iterator[Any]:
                 )
             if file.attrs.get("status") != "finished":
                 raise InputError(f"'{path}' is from a run that did not finish")
-            yield file
-        except (OSError, KeyError, RuntimeError) as error:
-            raise InputError(f"'{path}' is damaged: {error}") from None
+            _require_self_contained(file)
+    except BaseException:
+        file.close()
+        raise
+    return file
+
+
+def _what_it_is(path: Path) -> str:
+    from ecoweave.runner.unfinished import how_far
+
+    try:
+        if not path.is_file() and (progress := how_far(path)):
+            return progress
+        if not path.exists():
+            match = nearest(path.name, (each.name for each in path.parent.glob("*.h5")))
+            return f"there is no file '{path}'." + (f" Did you mean '{match}'?" if match else "")
+        if not path.is_file():
+            return f"'{path}' is not an ecoweave result: it is {'a folder' if path.is_dir() else 'no ordinary file'}"
+        with path.open("rb") as file:
+            start = file.read(len(_SIGNATURE))
+    except OSError as error:
+        return f"cannot read '{path}': {error.strerror}"
+    if _SIGNATURE.startswith(start):
+        return f"'{path}' cannot be opened: the file is {'truncated' if start else 'empty'}"
+    hint = ". If it is a spec, `ecoweave run` makes a result of it" if path.suffix in (".yaml", ".yml") else ""
+    return f"'{path}' is not an ecoweave result: it is not an HDF5 file{hint}"
+
+
+def _require_self_contained(file: Any) -> None:
+    """HDF5 can point into other files, which would let a stranger's result put yours into a report."""
+    import h5py
+
+    def leads_outside(name: str, link: Any) -> str | None:
+        if not isinstance(link, h5py.HardLink):
+            return name
+        item = file[name]
+        return name if isinstance(item, h5py.Dataset) and (item.external or item.is_virtual) else None
+
+    if name := file.visititems_links(leads_outside):
+        raise ValueError(f"'{name}' is a link, or lies outside the file")
 
 
 def stored_spec(path: Path) -> tuple[str, str, dict[str, bytes]]:
@@ -59,8 +109,8 @@ def stored_spec(path: Path) -> tuple[str, str, dict[str, bytes]]:
         files = {}
         for group in file["provenance/inputs"].values():
             name, content = group.attrs["name"], group["content"]
-            if content.nbytes > LARGEST_FILE or content.external or content.is_virtual:
-                raise InputError(f"'{path}' is damaged: its input '{name}' is too large or lies outside the file")
+            if content.nbytes > LARGEST_FILE:
+                raise InputError(f"'{path}' is damaged: its input '{name}' is too large")
             files[name] = content[...].tobytes()
             if hashlib.sha256(files[name]).hexdigest() != group.attrs["sha256"]:
                 raise InputError(f"'{path}' is damaged: its input '{name}' does not match its hash")

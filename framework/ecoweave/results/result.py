@@ -3,6 +3,7 @@
 import functools
 import json
 import os
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
@@ -55,11 +56,15 @@ class Result:
         if name in self.tables:
             return self.table(name)
         if name not in self.data.variables:
-            raise KeyError(f"no observation '{name}'.{suggest(name, [*map(str, self.data.data_vars), *self.tables])}")
+            raise KeyError(f"no observation '{name}'.{suggest(name, self)}")
         return self.data[name]
 
     def __contains__(self, name: object) -> bool:
         return name in self.tables or name in self.data.variables
+
+    def __iter__(self) -> Iterator[str]:
+        """The names of the observations."""
+        return iter([*map(str, self.data.data_vars), *self.tables])
 
     def close(self) -> None:
         if "data" in vars(self):
@@ -72,4 +77,4 @@ class Result:
         self.close()
 
     def __repr__(self) -> str:
-        return f"<Result '{self.title}': {', '.join([*map(str, self.data.data_vars), *self.tables])}>"
+        return f"<Result '{self.title}': {', '.join(self)}>"

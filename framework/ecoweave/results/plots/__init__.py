@@ -1,0 +1,1 @@
+"""Figures of observations, chosen from their axes and units."""

@@ -1,0 +1,192 @@
+"""The kinds of panel. Each function draws plain arrays on a pair of axes."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import attrs
+import matplotlib as mpl
+import numpy as np
+from matplotlib.colors import BoundaryNorm, ListedColormap, Normalize
+from matplotlib.ticker import MaxNLocator
+
+from ecoweave.results.plots.sheet import MARKERS, colours, wrapped
+from ecoweave.state.variables import Array
+
+
+@attrs.frozen
+class Line:
+    """Values with an interval. `x` holds numbers, or the names of categories."""
+
+    name: str
+    x: Any
+    y: Array
+    low: Array
+    high: Array
+
+    @property
+    def errors(self) -> Array:
+        return np.abs([self.y - self.low, self.high - self.y])
+
+
+def limits(lines: Sequence[Line]) -> tuple[float, float] | None:
+    """A range that holds them all, for panels that are to be compared."""
+    values = np.concatenate([each for line in lines for each in (line.y, line.low, line.high)])
+    values = values[np.isfinite(values)]
+    if not len(values) or values.min() == values.max():
+        return None
+    margin = 0.04 * np.ptp(values)
+    return values.min() - margin, values.max() + margin
+
+
+def bands(lines: Sequence[Line], x: str, y: str, span: Any, axes: Any, steps: bool = False) -> None:
+    style = {"drawstyle": "steps-post"} if steps else {}
+    for line, colour in zip(lines, colours(len(lines)), strict=True):
+        shade = {"step": "post" if steps else None, "rasterized": len(line.y) > 5000}
+        axes.fill_between(line.x, line.low, line.high, color=colour, alpha=0.18, linewidth=0, **shade)
+        marker = "o" if np.isfinite(line.y).sum() < 15 and not steps else ""
+        axes.plot(line.x, line.y, color=colour, marker=marker, label=_key(line, lines), **style)
+    axes.set(xlabel=x, ylabel=y, ylim=span)
+
+
+def points(lines: Sequence[Line], x: str, y: str, span: Any, joined: bool, axes: Any) -> None:
+    for number, (line, colour) in enumerate(zip(lines, colours(len(lines)), strict=True)):
+        marker = MARKERS[number % len(MARKERS)]
+        style = {"color": colour, "marker": marker, "capsize": 2, "elinewidth": 0.8, "linestyle": "-" * joined}
+        axes.errorbar(line.x, line.y, line.errors, label=_key(line, lines), **style)
+    axes.set(xlabel=x, ylabel=y, ylim=span)
+
+
+def bars(lines: Sequence[Line], across: str, value: str, axes: Any, dots: bool = False) -> None:
+    """Lying on their side, so that long names can be read. Dots need not start from zero."""
+    names, width = lines[0].x, 0.8 / len(lines)
+    for number, (line, colour) in enumerate(zip(lines, colours(len(lines)), strict=True)):
+        places = np.arange(len(names)) + (number - (len(lines) - 1) / 2) * width
+        style = {"xerr": line.errors if line.errors.any() else None, "color": colour, "label": _key(line, lines)}
+        if dots:
+            axes.errorbar(line.y, places, marker=MARKERS[number % len(MARKERS)], linestyle="", capsize=2, **style)
+        else:
+            axes.barh(places, line.y, width * 0.92, error_kw={"elinewidth": 0.8}, **style)
+    if not dots:
+        axes.axvline(0, color="black", linewidth=0.8)
+    _name_ticks(axes.yaxis, names, 60)
+    axes.set(xlabel=value, ylabel=across, ylim=(len(names) - 0.4, -0.6))
+    axes.locator_params(axis="x", nbins=5)
+
+
+def bar_height(lines: Sequence[Line]) -> float:
+    return min(max(2.6, 0.9 + len(lines[0].x) * max(0.2, 0.07 * len(lines))), 12)
+
+
+def histograms(samples: Sequence[tuple[str, Array]], x: str, y: str, axes: Any) -> None:
+    samples = [(name, values[np.isfinite(values)].astype(float)) for name, values in samples]
+    pooled = np.concatenate([values for _, values in samples])
+    if len(pooled):
+        low, high = pooled.min(), pooled.max()
+        count = int(np.clip(np.sqrt(len(pooled) / len(samples)), 8, 40))
+        if (pooled % 1 == 0).all() and high < 2**40 and low > -(2**40):
+            width = 1 if high - low < 40 else np.ceil((high - low + 1) / count)
+            edges = np.arange(low - 0.5, high + width, width)
+            axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
+        else:
+            margin = 0 if high - low > 1e-9 * abs(high) else max(abs(high) * 0.05, 1e-12)
+            edges = np.linspace(low - margin, high + margin, count + 1)
+        for (name, values), colour in zip(samples, colours(len(samples)), strict=True):
+            alone = len(samples) == 1
+            axes.stairs(
+                np.histogram(values, edges)[0], edges, color=colour, fill=alone, label="" if alone else _shown(name)
+            )
+    axes.yaxis.set_major_locator(MaxNLocator("auto", integer=True))
+    axes.set(xlabel=x, ylabel=y)
+
+
+def _key(line: Line, lines: Sequence[Line]) -> str:
+    return _shown(line.name) if len(lines) > 1 else ""
+
+
+def _shown(name: str) -> str:
+    """matplotlib leaves a name that starts with an underscore out of the legend."""
+    return f" {name}" if name.startswith("_") else name
+
+
+def _name_ticks(axis: Any, names: Sequence[str], most: int) -> None:
+    places = range(0, len(names), -(-len(names) // most))
+    axis.set_ticks(places, [wrapped(names[place], 40, 2) for place in places])
+
+
+@attrs.frozen
+class Scale:
+    """Colours for values, the same in every panel that shares it."""
+
+    title: str
+    style: dict[str, Any]
+    classes: Sequence[str] = ()
+
+    @classmethod
+    def of(cls, arrays: Sequence[Array], title: str, labels: Sequence[str] = (), pale: bool = False) -> "Scale":
+        """Labels get a colour each; values on both sides of zero get two hues; `pale` is for a background."""
+        if labels:
+            shades = mpl.colormaps["Greys"](np.linspace(0.03, 0.55, len(labels))) if pale else colours(len(labels))
+            norm = BoundaryNorm(np.arange(len(labels) + 1) - 0.5, len(labels))
+            return cls(title, {"cmap": ListedColormap(shades).with_extremes(under=(0, 0, 0, 0)), "norm": norm}, labels)
+        values = np.concatenate([each[np.isfinite(each)] for each in arrays])
+        low, high = (float(values.min()), float(values.max())) if len(values) else (0, 1)
+        palette: Any = "viridis"
+        if pale:
+            palette = ListedColormap(mpl.colormaps["Greys"](np.linspace(0.03, 0.55, 256)))
+        elif min(-low, high) > 0.25 * max(-low, high):
+            palette, high = "coolwarm", max(-low, high)
+            low = -high
+        return cls(title, {"cmap": palette, "norm": Normalize(low, high if high > low else low + max(abs(low), 1))})
+
+    def add_key(self, drawn: Any, axes: Any, beneath: bool = False) -> None:
+        if beneath:
+            bar = axes.figure.colorbar(drawn, ax=axes, location="bottom", shrink=0.6, label=self.title)
+        else:
+            bar = axes.figure.colorbar(drawn, cax=axes.inset_axes((1.03, 0, 0.04, 1)), label=self.title)
+        bar.outline.set_visible(False)
+        if self.classes:
+            _name_ticks(bar.ax.xaxis if beneath else bar.ax.yaxis, self.classes, 20)
+            bar.minorticks_off()
+
+
+def edges(centres: Array, size: float | None = None) -> Array:
+    """The borders of cells with these centres."""
+    if len(centres) == 1:
+        return np.asarray(centres[0] + np.array([-0.5, 0.5]) * (size or 1))
+    middles = (centres[1:] + centres[:-1]) / 2
+    return np.concatenate([[2 * centres[0] - middles[0]], middles, [2 * centres[-1] - middles[-1]]])
+
+
+def surface(x: Array, y: Array, values: Array, names: tuple[str, str], scale: Scale, axes: Any) -> None:
+    """Cells between the borders `x` and `y`. Undefined ones stay blank."""
+    scale.add_key(axes.pcolormesh(x, y, np.ma.masked_invalid(values), rasterized=True, **scale.style), axes)
+    axes.set(xlabel=names[0], ylabel=names[1])
+    axes.locator_params(axis="x", nbins=5)
+
+
+def as_map(axes: Any, unit: str) -> None:
+    """Call it last: a wide map in metres is labelled in kilometres."""
+    axes.set_aspect("equal")
+    axes.locator_params(nbins=4)
+    if unit == "m" and max(axes.dataLim.size) >= 10_000:
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.set_major_formatter(lambda metres, _: f"{metres / 1000:.10g}")
+            axis.set_label_text(axis.get_label_text().replace("(m)", "(km)"))
+
+
+def matrix(
+    rows: Sequence[str], columns: Sequence[str], values: Array, names: tuple[str, str], scale: Scale, axes: Any
+) -> None:
+    image = axes.imshow(values, aspect="auto", interpolation="nearest", **scale.style)
+    scale.add_key(image, axes)
+    _name_ticks(axes.yaxis, rows, 25)
+    _name_ticks(axes.xaxis, columns, 25)
+    if sum(map(len, columns)) > 36:
+        axes.tick_params(axis="x", labelrotation=90)
+    axes.set(xlabel=names[0], ylabel=names[1])
+    if max(values.shape) <= 12:
+        for (row, column), value in np.ndenumerate(values):
+            if np.isfinite(value):
+                is_dark = np.dot(image.to_rgba(value)[:3], (0.3, 0.59, 0.11)) < 0.5
+                text = f"{value:.0f}" if abs(value) >= 10 else f"{value:.2g}"
+                axes.text(column, row, text, ha="center", va="center", fontsize=7, color="w" if is_dark else "k")

@@ -1,0 +1,265 @@
+"""Figures of series: trajectories, responses, curves of first times, maps and matrices."""
+
+import functools
+import itertools
+from collections.abc import Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from ecoweave.results.contents import Contents, Dimension, StoredSeries, item_names
+from ecoweave.results.plots import marks
+from ecoweave.results.plots.marks import Line, Scale
+from ecoweave.results.plots.responses import response
+from ecoweave.results.plots.sheet import (
+    COLOURS,
+    MOST_PANELS,
+    Panel,
+    Timescale,
+    heading,
+    label,
+    replicates,
+    some,
+    titled,
+)
+from ecoweave.results.statistics import Quantities, Spread, first_times, mean_of_replicates, wilson_interval
+from ecoweave.state.variables import Array
+
+_MOST_ITEMS = 60
+_MOST_COLUMNS = 1500
+"""Times across a surface; a figure has no pixels for more."""
+
+
+def series_panels(contents: Contents, series: StoredSeries, against: str | None) -> list[Panel]:
+    view = _View(contents, series, Timescale.of(contents.step, max(contents.steps)))
+    axes = [axis for axis in series.axes if len(axis) > 1]
+    many = len(series.scenarios) > len(COLOURS)
+    has_course = series.time is not None and len(series.time) > 1
+    if series.is_first_time:
+        return view.risks(against) if against or many else view.curves()
+    if against:
+        return view.responses(against)
+    if series.is_map:
+        return view.maps()
+    if len(axes) == 2 and not series.labels:
+        is_square = axes[0].labels == axes[1].labels
+        if is_square or (not has_course and series.size > MOST_PANELS):
+            return view.matrices(*axes)
+    if has_course and len(axes) == 1 and series.size > MOST_PANELS and not series.labels:
+        return view.surfaces(axes[0])
+    if has_course and not many:
+        return view.trajectories()
+    if not many and (axes or series.labels):
+        return view.bars(axes)
+    return view.responses(None) if len(series.scenarios) > 1 else view.histogram()
+
+
+@attrs.frozen
+class Map:
+    """One map's values, and the borders of its cells."""
+
+    x: Array
+    y: Array
+    values: Array
+    names: tuple[str, str]
+    unit: str
+    title: str
+
+    def draw(self, scale: Scale, axes: Any) -> None:
+        marks.surface(self.x, self.y, self.values, self.names, scale, axes)
+        marks.as_map(axes, self.unit)
+
+    @property
+    def height(self) -> float:
+        return float(np.clip(0.8 + 3 * np.ptp(self.y) / np.ptp(self.x), 2.2, 4.4))
+
+
+def maps_of(series: StoredSeries, scenario: int) -> list[Map]:
+    """At the last time, one for each item: the mean of the replicates or, for labels, the first replicate."""
+    if series.labels:
+        series = attrs.evolve(series, replicates=series.replicates.take(slice(1)))
+    sides = [next(n for n, axis in enumerate(series.axes) if axis.attributes.get("axis") == side) for side in "YX"]
+    y, x = (series.axes[side] for side in sides)
+    values = np.moveaxis(mean_of_replicates(series, scenario, series.times(scenario)[-1:])[0], sides, (-2, -1))
+    items = item_names([axis for number, axis in enumerate(series.axes) if number not in sides])
+    across, up = (marks.edges(axis.values, axis.attributes.get("cell_size")) for axis in (x, y))
+    names = (heading(x.name, x.unit), heading(y.name, y.unit))
+    return [
+        Map(across, up, each, names, x.unit, item)
+        for item, each in zip(items, values.reshape(-1, len(y), len(x)), strict=True)
+    ]
+
+
+@attrs.frozen
+class _View:
+    contents: Contents
+    series: StoredSeries
+    timescale: Timescale
+
+    @property
+    def value(self) -> str:
+        series = self.series
+        text = series.description if len(series.description) <= 70 else heading(series.name)
+        return label(f"{text}: share") if series.labels else label(text, series.unit)
+
+    def note(self, interval: str = "", last: bool = True, pooling: str | None = None) -> str:
+        series, count = self.series, len(self.series.replicates)
+        text = f"Mean of {replicates(count)}" if count > 1 else f"Replicate {series.replicates.values[0]}"
+        if last and series.time is not None:
+            steps = series.time.steps
+            text += " " + self.timescale.at([steps[series.times(index)[-1]] for index in series.scenarios.index])
+        text += f", with {interval}" if interval and count > 1 else ""
+        return f"{text}; {pooling}." if pooling else f"{text}."
+
+    def title(self, *parts: str) -> str:
+        """With what has been narrowed to one value, which no legend shows."""
+        lone = self.series.scenarios.labels if len(self.series.scenarios) == 1 else []
+        return titled(*dict.fromkeys([*lone, *parts]))
+
+    def trajectories(self) -> list[Panel]:
+        """Scenarios are lines and items are panels. With one scenario, the last axis gives the lines."""
+        series = self.series
+        assert series.time is not None
+        together = len(series.scenarios) == 1
+        inner = len(series.axes[-1]) if together and len(series.axes) > 1 and not series.labels else 0
+        is_nested = 1 < inner <= len(COLOURS) and series.size <= inner * MOST_PANELS
+        quantities = Quantities(series, series.size if is_nested else MOST_PANELS)
+        places = [("", name) for name in quantities.names]
+        if is_nested:
+            places = list(itertools.product(item_names(series.axes[:-1]), item_names(series.axes[-1:])))
+        panels: dict[str, list[Line]] = {}
+        for index, scenario in series.named_scenarios():
+            times = series.times(index)
+            spread, x = quantities.spread(index, times), series.time.steps[times] * self.timescale.per_step
+            for n, (outer, item) in enumerate(places):
+                title, name = (outer, item) if together and len(places) > 1 else (item, scenario)
+                panels.setdefault(title, []).append(
+                    Line(name, x, spread.mean[:, n], spread.low[:, n], spread.high[:, n])
+                )
+        titles, note = some(list(panels), self.note("a band around the central 95% of them", False, quantities.pooling))
+        span = marks.limits([line for title in titles for line in panels[title]]) if series.unit != "mixed" else None
+        draw = functools.partial
+        return [
+            Panel(draw(marks.bands, panels[title], self.timescale.label, self.value, span), self.title(title), note)
+            for title in titles
+        ]
+
+    def finals(self, quantities: Quantities) -> tuple[Array, Array, Array]:
+        """The mean and its confidence interval, as (scenario, quantity)."""
+        series = self.series
+        spread = Spread.joined([quantities.spread(index, series.times(index)[-1:]) for index in series.scenarios.index])
+        return spread.mean, *spread.confidence_interval()
+
+    def responses(self, against: str | None) -> list[Panel]:
+        series, quantities = self.series, Quantities(self.series, MOST_PANELS)
+        finals = self.finals(quantities)
+        items = [
+            Line(name, series.scenarios.labels, *(each[:, n] for each in finals))
+            for n, name in enumerate(quantities.names)
+        ]
+        note = self.note("its 95% confidence interval", pooling=quantities.pooling)
+        return response(self.contents, series.scenarios, items, against, self.value, note)
+
+    def bars(self, axes: Sequence[Dimension]) -> list[Panel]:
+        series = self.series
+        along = axes[0] if len(axes) == 1 and not series.labels else None
+        is_profile = along is not None and along.is_numeric and len(along) > MOST_PANELS
+        quantities = Quantities(series, series.size if is_profile else _MOST_ITEMS)
+        x = quantities.names
+        if along is not None and not quantities.pooling:
+            x = along.values if is_profile else along.labels  # type: ignore[assignment]
+        finals = self.finals(quantities)
+        lines = [Line(name, x, *(each[n] for each in finals)) for n, name in enumerate(series.scenarios.labels)]
+        across = "" if along is None else heading(along.name, along.unit)
+        note = self.note("its 95% confidence interval", pooling=quantities.pooling)
+        if is_profile:
+            return [Panel(functools.partial(marks.bands, lines, across, self.value, None), self.title(), note)]
+        draw = functools.partial(marks.bars, lines, across, self.value)
+        return [Panel(draw, self.title(), note, marks.bar_height(lines))]
+
+    def histogram(self) -> list[Panel]:
+        series, quantities = self.series, Quantities(self.series, 1)
+        (index,) = series.scenarios.index
+        times = series.times(index)[-1:]
+        draw = functools.partial(marks.histograms, [("", quantities.read(index, times))], self.value, "Replicates")
+        when = "" if series.time is None else " " + self.timescale.at(series.time.steps[times].tolist())
+        return [Panel(draw, self.title(*quantities.names), f"{replicates(len(series.replicates))}{when}.")]
+
+    def curves(self) -> list[Panel]:
+        series, lines = self.series, []
+        trials = len(series.replicates)
+        for index, scenario in series.named_scenarios():
+            steps = first_times(series, index)
+            x = np.unique([0, *steps, series.last_steps[index]])
+            counts = np.searchsorted(steps, x, side="right")
+            lines.append(Line(scenario, x * self.timescale.per_step, counts / trials, *wilson_interval(counts, trials)))
+        y = "Cumulative probability"
+        draw = functools.partial(marks.bands, lines, self.timescale.label, y, (-0.02, 1.02), steps=True)
+        note = f"Share of {replicates(trials)} in which it has happened, with its 95% confidence interval."
+        return [Panel(draw, self.title(series.description), note)]
+
+    def risks(self, against: str | None) -> list[Panel]:
+        series, trials = self.series, len(self.series.replicates)
+        counts = np.array([len(first_times(series, index)) for index in series.scenarios.index])
+        item = Line("", series.scenarios.labels, counts / trials, *wilson_interval(counts, trials))
+        when = self.timescale.at([series.last_steps[index] for index in series.scenarios.index])
+        note = f"Share of {replicates(trials)} in which it has happened {when}, with its 95% confidence interval."
+        value = label(f"Probability ({series.name.removesuffix('_time').replace('_', ' ')})")
+        return response(self.contents, series.scenarios, [item], against, value, note)
+
+    def maps(self) -> list[Panel]:
+        series = self.series
+        first = attrs.evolve(series, replicates=series.replicates.take(slice(1)))
+        scenarios, note = some(
+            series.named_scenarios(), attrs.evolve(self, series=first if series.labels else series).note()
+        )
+        drawn = [(titled(name, each.title), each) for index, name in scenarios for each in maps_of(series, index)]
+        if len(scenarios) > 1 and all(np.array_equal(drawn[0][1].values, m.values, equal_nan=True) for _, m in drawn):
+            drawn = [
+                ("The same in each scenario" if len(scenarios) == len(series.scenarios) else drawn[0][0], drawn[0][1])
+            ]
+        shown, note = some(drawn, note)
+        title = label(series.description) if series.labels else self.value
+        scale = Scale.of([each.values for _, each in shown], title, series.labels)
+        return [Panel(functools.partial(each.draw, scale), name, note, each.height) for name, each in shown]
+
+    def matrices(self, rows: Dimension, columns: Dimension) -> list[Panel]:
+        series = self.series
+        scenarios, note = some(series.named_scenarios(), self.note())
+        means = [
+            mean_of_replicates(series, index, series.times(index)[-1:]).reshape(len(rows), len(columns))
+            for index, _ in scenarios
+        ]
+        scale, names = Scale.of(means, self.value), (heading(columns.name, columns.unit), heading(rows.name, rows.unit))
+        return [
+            Panel(
+                functools.partial(marks.matrix, rows.labels, columns.labels, mean, names, scale),
+                titled(name),
+                note,
+                3.4,
+            )
+            for (_, name), mean in zip(scenarios, means, strict=True)
+        ]
+
+    def surfaces(self, axis: Dimension) -> list[Panel]:
+        series = self.series
+        assert series.time is not None
+        stride = -(-len(series.time) // _MOST_COLUMNS)
+        note = self.note(last=False) + (f" One time in {stride} is shown." if stride > 1 else "")
+        scenarios, note = some(series.named_scenarios(), note)
+        times = [series.times(index)[::stride] for index, _ in scenarios]
+        means = [
+            mean_of_replicates(series, index, each).reshape(len(each), -1).T
+            for (index, _), each in zip(scenarios, times, strict=True)
+        ]
+        scale, names = Scale.of(means, self.value), (self.timescale.label, heading(axis.name, axis.unit))
+        panels = []
+        for (_, scenario), each, mean in zip(scenarios, times, means, strict=True):
+            x = series.time.steps[each] * self.timescale.per_step
+            if axis.is_numeric:
+                draw = functools.partial(marks.surface, marks.edges(x), marks.edges(axis.values), mean, names, scale)
+            else:
+                draw = functools.partial(marks.matrix, axis.labels, [f"{t:.4g}" for t in x], mean, names, scale)
+            panels.append(Panel(draw, titled(scenario), note))
+        return panels

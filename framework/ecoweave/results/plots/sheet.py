@@ -1,0 +1,173 @@
+"""Panels, and how they are laid out and saved as one figure."""
+
+import contextlib
+import math
+import textwrap
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import IO, Any, TypeVar
+
+import attrs
+import matplotlib as mpl
+import numpy as np
+from matplotlib.figure import Figure
+
+from ecoweave.results.summary import printable
+from ecoweave.state.clock import DAYS
+
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#8C8C8C")
+"""Okabe and Ito's colour-blind-safe set, with grey in place of its faint yellow."""
+MARKERS = "osD^vP*X"
+MOST_PANELS = 12
+
+_STYLE: Any = {
+    "font.size": 9,
+    "axes.titlesize": 9,
+    "axes.titlelocation": "left",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-5, 8),
+    "legend.frameon": False,
+    "legend.fontsize": 8,
+    "lines.linewidth": 1.4,
+    "lines.markersize": 4,
+    "image.cmap": "viridis",
+    "agg.path.chunksize": 10_000,
+    "text.parse_math": False,  # A dollar sign in a title is a dollar sign.
+    "text.usetex": False,
+    "pdf.fonttype": 42,  # Journals refuse Type 3 fonts.
+    "svg.fonttype": "none",
+}
+
+Item = TypeVar("Item")
+
+
+@attrs.frozen
+class Panel:
+    """Something drawn on one pair of axes, with a note that says what its marks stand for."""
+
+    draw: Callable[[Any], None]
+    title: str
+    note: str
+    height: float = 2.9
+    """In inches."""
+
+
+def some(items: Sequence[Item], note: str) -> tuple[Sequence[Item], str]:
+    """As many as there is room for, and the note, which says so if that is not all."""
+    if len(items) > MOST_PANELS:
+        note += f" The first {MOST_PANELS} of {len(items):,} panels; --select chooses others."
+    return items[:MOST_PANELS], note
+
+
+def colours(count: int) -> list[Any]:
+    if count <= len(COLOURS):
+        return list(COLOURS[:count])
+    return list(mpl.colormaps["viridis"](np.linspace(0, 0.95, count)))
+
+
+def titled(*parts: str) -> str:
+    """The only scenario of a run goes without saying."""
+    return ", ".join(part for part in parts if part and part != "base")
+
+
+def label(text: str, unit: str = "") -> str:
+    unbroken = unit.replace(" ", "\N{NO-BREAK SPACE}")
+    return wrapped(text if unit in ("", "1") else f"{text} ({unbroken})", 38).replace("\N{NO-BREAK SPACE}", " ")
+
+
+def heading(name: str, unit: str = "") -> str:
+    """A name from a spec as a label. A single letter is a symbol, and keeps its case."""
+    return label((name[0].upper() + name[1:]).replace("_", " ") if len(name) > 1 else name, unit)
+
+
+def wrapped(text: str, width: int, lines: int = 3) -> str:
+    return textwrap.fill(printable(text), width, max_lines=lines, placeholder="…")
+
+
+def replicates(count: int) -> str:
+    return f"{count:,} replicate{'s' * (count != 1)}"
+
+
+@attrs.frozen
+class Timescale:
+    """The unit that times are shown in: years, if the run has a calendar and lasts for three."""
+
+    per_step: float
+    unit: str
+
+    @classmethod
+    def of(cls, step: str, steps: float) -> "Timescale":
+        amount, _, unit = step.rpartition(" ")
+        length = float(amount or 1)
+        if unit in DAYS and steps * length * DAYS[unit] >= 3 * DAYS["year"] - 1e-6:
+            return cls(length * float(DAYS[unit] / DAYS["year"]), "year")
+        return cls(length, unit)
+
+    @property
+    def label(self) -> str:
+        return f"Time ({self.unit}s)"
+
+    def at(self, steps: Sequence[int]) -> str:
+        """In words, for a note."""
+        return f"at {self.unit} {steps[0] * self.per_step:.6g}" if len(set(steps)) == 1 else "at each one's last time"
+
+
+@contextlib.contextmanager
+def styled() -> Iterator[None]:
+    with mpl.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
+def compose(panels: Sequence[Panel], title: str) -> Figure:
+    """One figure. Call it, and save the figure, inside `styled`."""
+    count = len(panels)
+    columns = 2 if count == 4 else min(count, 3)
+    rows = math.ceil(count / columns)
+    width = (6.0, 8.6, 11.4)[columns - 1]
+    heights = [max(panel.height for panel in panels[row * columns : (row + 1) * columns]) for row in range(rows)]
+    note = wrapped(" ".join(dict.fromkeys(panel.note for panel in panels)), int(width * 17), 8)
+    title = wrapped(title, int(width * 11))
+    margin = 0.13 * len(note.splitlines()) + 0.2 * len(title.splitlines()) + 0.2
+    figure = Figure((width, sum(heights) * (1.15 if columns == 1 else 1) + margin), layout="constrained")
+    grid = figure.add_gridspec(rows, columns, height_ratios=heights)
+    for number, panel in enumerate(panels):
+        axes = figure.add_subplot(grid[number])
+        panel.draw(axes)
+        letter = f"({chr(ord('a') + number)}) " if 1 < count <= 26 else ""
+        axes.set_title(wrapped(letter + panel.title, 70 if columns == 1 else 44))
+    _add_legends(figure, count)
+    if title:
+        figure.suptitle(title, x=0.01, ha="left", fontweight="bold", fontsize=10.5)
+    if note:
+        figure.supxlabel(note, x=0.01, ha="left", fontsize=7.5, color="#444444")
+    return figure
+
+
+def _add_legends(figure: Figure, panels: int) -> None:
+    """One beside the figure if every panel has the same; otherwise each has its own."""
+    keyed = [(axes, *axes.get_legend_handles_labels()) for axes in figure.axes if axes.get_legend_handles_labels()[1]]
+    if len(keyed) == panels and len({tuple(names) for _, _, names in keyed}) == 1:
+        _, handles, names = keyed[0]
+        figure.legend(handles[:24], [wrapped(name, 26) for name in names[:24]], loc="outside right center")
+        return
+    for axes, handles, names in keyed:
+        axes.legend(handles[:12], [wrapped(name, 30) for name in names[:12]], loc="best")
+
+
+def save(panels: Sequence[Panel], title: str, format: str, file: Path | IO[bytes], dpi: int = 200) -> None:
+    with styled():
+        compose(panels, title).savefig(file, format=format, dpi=dpi)
+
+
+def message(text: str) -> list[Panel]:
+    """In place of a figure of nothing."""
+
+    def draw(axes: Any) -> None:
+        axes.text(0.5, 0.5, wrapped(text, 50), ha="center", va="center")
+        axes.set_axis_off()
+
+    return [Panel(draw, "", "", 1.2)]

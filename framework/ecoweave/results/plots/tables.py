@@ -1,0 +1,220 @@
+"""Figures of tables: paths, a column over space and time, places on a map, and distributions."""
+
+import functools
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+from matplotlib.collections import LineCollection
+
+from ecoweave.errors import InputError, suggest
+from ecoweave.results.contents import Contents, StoredSeries, StoredTable
+from ecoweave.results.plots import marks
+from ecoweave.results.plots.marks import Line, Scale
+from ecoweave.results.plots.series import Map, maps_of
+from ecoweave.results.plots.sheet import COLOURS, Panel, Timescale, heading, label, message, replicates, some, titled
+from ecoweave.state.variables import Array
+
+_KEYS = ("scenario", "replicate", "time", "id", "x", "y")
+_MOST_COLUMNS = 6
+_MOST_BINS = 1500
+_MOST_ROWS = 1_000_000
+"""Of a scenario, in a histogram."""
+
+Rows = Mapping[str, Array]
+
+
+def table_panels(
+    contents: Contents, table: StoredTable, column: str | None, background: StoredSeries | None
+) -> list[Panel]:
+    """A table with places is drawn for one replicate, since places do not average; any other, for them all."""
+    if column is not None and column not in table.columns:
+        raise InputError(f"'{table.name}' has no column '{column}'.{suggest(column, list(table.columns)[2:])}")
+    names = [column] if column else [name for name in table.columns if name not in _KEYS]
+    names = [name for name in names if "_alleles_" not in name] or names
+    note = f" The first {_MOST_COLUMNS} of {len(names):,} columns." if len(names) > _MOST_COLUMNS else ""
+    names = names[:_MOST_COLUMNS]
+    if "x" not in table.columns or column in _KEYS or (column and table.columns[column].labels and not background):
+        return _distributions(contents, table, names or ["time"], note)
+    wanted = [*names, *(key for key in _KEYS[1:] if key in table.columns)]
+    scenarios, note = some(table.named_scenarios(), note)
+    samples = [(index, name, rows) for index, name in scenarios if (rows := _first_replicate(table, index, wanted))]
+    if not samples:
+        return message(f"'{table.name}' has no rows")
+    numbers = sorted({int(rows["replicate"][0]) for _, _, rows in samples})
+    note = (f"Replicate {numbers[0]}." if len(numbers) == 1 else "The first replicate that has rows.") + note
+    if len(samples) < len(scenarios):
+        note += " Scenarios without rows are left out."
+    view = _Places(table, Timescale.of(contents.step, max(contents.steps)), samples, note, background)
+    has_y = "y" in table.columns
+    if has_y and "id" in table.columns and not column and any(_repeats(rows["id"]) for _, _, rows in samples):
+        return view.paths()
+    if has_y and (background or all(np.ptp(rows["time"]) == 0 for _, _, rows in samples)):
+        return view.places(names)
+    return view.space_and_time([name for name in names if not table.columns[name].labels])
+
+
+def _repeats(values: Array) -> bool:
+    return len(np.unique(values)) < len(values)
+
+
+def _first_replicate(table: StoredTable, scenario: int, names: Sequence[str]) -> Rows | None:
+    for block in table.blocks(scenario, ["replicate"]):
+        one = table.replicates.take(table.replicates.index == block["replicate"][0])
+        return attrs.evolve(table, replicates=one).read(scenario, names)
+    return None
+
+
+def _label(table: StoredTable, name: str) -> str:
+    return heading(name, table.columns[name].unit)
+
+
+@attrs.frozen
+class _Places:
+    table: StoredTable
+    timescale: Timescale
+    samples: Sequence[tuple[int, str, Rows]]
+    note: str
+    background: StoredSeries | None
+
+    def ground(self, scenario: int) -> Map | None:
+        series = self.background
+        return maps_of(series, scenario)[0] if series and scenario in series.scenarios.index else None
+
+    def frame(self, ground: Map | None, axes: Any) -> None:
+        if ground and (series := self.background):
+            codes = np.unique(ground.values[np.isfinite(ground.values)])
+            is_classes = 1 < len(codes) <= 8 and (codes % 1 == 0).all() and codes[0] >= 0 and codes[-1] < 8
+            labels = series.labels or ([str(n) for n in range(int(codes[-1]) + 1)] if is_classes else ())
+            ground.draw(Scale.of([ground.values], label(series.description, series.unit), labels, pale=True), axes)
+        axes.set(xlabel=_label(self.table, "x"), ylabel=_label(self.table, "y"))
+        if not ground:
+            # The same window in every panel, and one that a single row of places does not flatten.
+            for _, _, rows in self.samples:
+                axes.update_datalim(np.column_stack([rows["x"], rows["y"]]))
+            axes.set_adjustable("datalim")
+        marks.as_map(axes, self.table.columns["x"].unit)
+
+    def paths(self) -> list[Panel]:
+        def draw(rows: Rows, ground: Map | None, axes: Any) -> None:
+            self.frame(ground, axes)
+            order = np.argsort(rows["id"], kind="stable")
+            places = np.column_stack([rows["x"], rows["y"]])[order]
+            tracks = np.split(places, np.flatnonzero(np.diff(rows["id"][order])) + 1)
+            shades = [COLOURS[number % 6] for number in range(len(tracks))]
+            axes.add_collection(LineCollection(tracks, colors=shades, linewidths=0.7, rasterized=len(order) > 50_000))
+            axes.scatter(*np.transpose([track[-1] for track in tracks]), 14, shades, edgecolors="k", lw=0.4, zorder=3)
+            axes.autoscale_view()
+
+        note = f"A line for each individual, with a dot at its last place. {self.note}"
+        grounds = [self.ground(index) for index, _, _ in self.samples]
+        return [
+            Panel(functools.partial(draw, rows, ground), titled(name), note, ground.height if ground else 3.4)
+            for (_, name, rows), ground in zip(self.samples, grounds, strict=True)
+        ]
+
+    def places(self, names: Sequence[str]) -> list[Panel]:
+        """Where rows share a place, its dot has their mean or, since labels have none, their number."""
+
+        def draw(scenario: int, dots: Array, values: Array | None, scale: Scale | None, axes: Any) -> None:
+            self.frame(self.ground(scenario), axes)
+            style: dict[str, Any] = {"s": 14, "linewidths": 0, "rasterized": len(dots) > 5000}
+            if scale is None:
+                axes.scatter(*dots.T, color=COLOURS[0], **style)
+            else:
+                scale.add_key(axes.scatter(*dots.T, c=values, **style, **scale.style), axes, bool(self.background))
+
+        spots = [
+            np.unique(np.column_stack([rows["x"], rows["y"]]), axis=0, return_inverse=True)
+            for _, _, rows in self.samples
+        ]
+        is_crowded = any(len(dots) < len(spot) for dots, spot in spots)
+        names = [name for name in names if not (is_crowded and self.table.columns[name].labels)]
+        note = "A dot for each place, with the mean or number of its rows." if is_crowded else "A dot for each row."
+        panels = []
+        for name in names or [""]:
+            colours = [
+                _means(spot.ravel(), rows[name]) if name else np.bincount(spot.ravel())
+                for (_, _, rows), (_, spot) in zip(self.samples, spots, strict=True)
+            ]
+            scale = Scale.of(colours, "Rows") if is_crowded else None
+            if name:
+                scale = Scale.of(colours, _label(self.table, name), self.table.columns[name].labels)
+            for (index, scenario, _), (dots, _), values in zip(self.samples, spots, colours, strict=True):
+                panels.append((functools.partial(draw, index, dots, values, scale), titled(scenario)))
+        shown, note = some(panels, f"{note} {self.note}")
+        return [Panel(each, title, note) for each, title in shown]
+
+    def space_and_time(self, names: Sequence[str]) -> list[Panel]:
+        """The mean of a column over the rows at each x and time; with no column, their number."""
+        x, time = (_bins(np.concatenate([rows[key] for _, _, rows in self.samples])) for key in ("x", "time"))
+        columns: Sequence[str | None] = names or [None]
+        note = (
+            f"{'Mean' if names else 'Number'} of the rows at each x and time; blank where there are none. {self.note}"
+        )
+        pairs, note = some([(sample, name) for name in columns for sample in self.samples], note)
+        grids = []
+        for (_, _, rows), name in pairs:
+            values = rows[name].astype(float) if name else np.ones(len(rows["x"]))
+            kept = np.isfinite(values)
+            where = (rows["x"][kept], rows["time"][kept], (x, time))
+            counts, totals = np.histogram2d(*where)[0], np.histogram2d(*where, weights=values[kept])[0]
+            grids.append(np.where(counts > 0, totals / np.maximum(counts if name else 1, 1), np.nan))
+        axes, panels = (self.timescale.label, _label(self.table, "x")), []
+        for ((_, scenario, _), name), grid in zip(pairs, grids, strict=True):
+            alike = [each for (_, other), each in zip(pairs, grids, strict=True) if other == name]
+            scale = Scale.of(alike, _label(self.table, name) if name else "Rows")
+            draw = functools.partial(marks.surface, time * self.timescale.per_step, x, grid, axes, scale)
+            panels.append(Panel(draw, titled(scenario), note))
+        return panels
+
+
+def _means(groups: Array, values: Array) -> Array:
+    defined = np.isfinite(values)
+    with np.errstate(invalid="ignore"):
+        return np.bincount(groups, np.where(defined, values, 0)) / np.bincount(groups, defined)
+
+
+def _bins(values: Array) -> Array:
+    """Borders around values on a regular grid, as cells and schedules give; else 200 equal bins."""
+    distinct = np.unique(values[np.isfinite(values)]).astype(float)
+    if len(distinct) < 2:
+        return marks.edges(distinct if len(distinct) else np.zeros(1))
+    gap = np.diff(distinct).min()
+    places = (distinct - distinct[0]) / gap
+    if not np.allclose(places, places.round(), rtol=0, atol=0.01):
+        return marks.edges(distinct) if len(distinct) <= 50 else np.linspace(distinct[0], distinct[-1], 201)
+    joined = -(-(round(places[-1]) + 1) // _MOST_BINS)
+    return np.asarray(distinct[0] + gap * (np.arange(0, round(places[-1]) + joined + 1, joined) - 0.5))
+
+
+def _distributions(contents: Contents, table: StoredTable, names: Sequence[str], note: str) -> list[Panel]:
+    scenarios = table.named_scenarios()[: len(COLOURS)]
+    if len(scenarios) < len(table.scenarios):
+        note += f" The first {len(scenarios)} of {len(table.scenarios):,} scenarios; --select chooses others."
+    count = len(table.replicates)
+    if (longest := max(len(table.span(index)) for index, _ in scenarios)) > _MOST_ROWS:
+        count = max(count * _MOST_ROWS // longest, 1)
+        table = attrs.evolve(table, replicates=table.replicates.take(slice(count)))
+    samples = [(name, table.read(index, names)) for index, name in scenarios]
+    if not any(len(rows[names[0]]) for _, rows in samples):
+        return message(f"'{table.name}' has no rows")
+    note = f"The rows of {replicates(count)} together.{note}"
+    title, panels = titled(scenarios[0][1]) if len(scenarios) == 1 else "", []
+    for name in names:
+        if labels := table.columns[name].labels:
+            size = len(labels) + 1
+            counts = [np.bincount(rows[name] % size, minlength=size) for _, rows in samples]
+            size -= not any(each[-1] for each in counts)
+            lines = [
+                Line(scenario, [*labels, "none"][:size], *[each[:size]] * 3)
+                for (scenario, _), each in zip(samples, counts, strict=True)
+            ]
+            panels.append(Panel(functools.partial(marks.bars, lines, _label(table, name), "Rows"), title, note))
+        else:
+            timescale = Timescale.of(contents.step, max(contents.steps))
+            factor, text = (timescale.per_step, timescale.label) if name == "time" else (1, _label(table, name))
+            values = [(scenario, rows[name] * factor) for scenario, rows in samples]
+            panels.append(Panel(functools.partial(marks.histograms, values, text, "Rows"), title, note))
+    return panels

@@ -1,0 +1,58 @@
+"""One self-contained HTML page about a result. It needs no plugin, no script and no network."""
+
+import base64
+import importlib.resources
+import io
+from pathlib import Path
+
+import jinja2
+from markdown_it import MarkdownIt
+
+from ecoweave.results import summary
+from ecoweave.results.contents import Contents
+from ecoweave.results.plots.figures import drawings
+from ecoweave.results.plots.sheet import Panel, save
+
+_MOST_ROWS = 200
+
+
+def write_report(contents: Contents, path: Path) -> None:
+    about = summary.summarise(contents, detail=False)
+    observations = [
+        {
+            "name": name,
+            "outline": summary.outline(each),
+            "figure": _image(panels := draw()),
+            "caption": " ".join(dict.fromkeys(panel.note for panel in panels)),
+            "is_wide": len(panels) > 1,
+            "table": summary.tabulated(each["summary"][:_MOST_ROWS]),
+            "is_text": [isinstance(value, str) for row in each["summary"][:1] for value in row.values()],
+            "left_out": max(len(each["summary"]) - _MOST_ROWS, 0),
+        }
+        for (name, each), draw in zip(about["observations"].items(), drawings(contents).values(), strict=True)
+    ]
+    source = importlib.resources.files(__package__).joinpath("report.html.j2").read_text(encoding="utf-8")
+    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
+    page = environment.from_string(source).render(
+        contents=contents,
+        facts=summary.facts(about),
+        observations=observations,
+        description=_html(contents.description),
+    )
+    path.write_text(page, encoding="utf-8")
+
+
+def _image(panels: list[Panel]) -> str:
+    stream = io.BytesIO()
+    save(panels, "", "png", stream, dpi=150)
+    return "data:image/png;base64," + base64.b64encode(stream.getvalue()).decode()
+
+
+def _html(markdown: str) -> str:
+    """Only the markup that a description uses. With no HTML, links or images, a file's text cannot act."""
+    parser = MarkdownIt("zero").enable(["heading", "list", "table", "backticks", "emphasis", "escape"])
+    tokens = parser.parse(markdown.partition("\n")[2])  # The page has the title already.
+    for token in tokens:
+        if token.type.startswith("heading_"):
+            token.tag = f"h{min(int(token.tag[1]) + 1, 6)}"
+    return str(parser.renderer.render(tokens, parser.options, {}))
