@@ -19,6 +19,18 @@ class Loci:
     def is_quantitative(self) -> bool:
         return self.variable.dtype is np.float32
 
+    @property
+    def is_marker(self) -> bool:
+        return self.variable.dtype is np.int8
+
+    @property
+    def is_deleterious(self) -> bool:
+        return self.variable.dtype is bool
+
+    @property
+    def count(self) -> int:
+        return self.variable.shape[1]
+
 
 @attrs.frozen
 class Genome:

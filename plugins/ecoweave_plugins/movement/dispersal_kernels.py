@@ -4,6 +4,8 @@ import abc
 import math
 from typing import Any
 
+import numpy as np
+
 import ecoweave as ew
 from ecoweave import draw, kinds, parameter
 from ecoweave_plugins.movement.ground import Movement, is_barred, is_outside, passable_cells
@@ -61,6 +63,37 @@ class ExponentialDispersalKernel(DispersalKernel):
 
     def distances(self, animals: ew.Rows) -> ew.Array:
         return animals.random.exponential(animals[self.mean_distance])
+
+
+@ew.component
+class FatTailedDispersalKernel(DispersalKernel):
+    """Each individual jumps in a random direction: most go a short way, and a few go very far (the 2Dt kernel).
+
+    The share that goes further than r is (1 + r²/a²)^(−p), where a follows from the median. The mean distance is
+    infinite if p ≤ 0.5, and the mean square if p ≤ 1. Edges and barriers act as for the exponential kernel.
+    """
+
+    median_distance: ew.Formula = parameter(kinds.Quantity(minimum=0, unit="length"), "Half go further than this.")
+    shape: ew.Formula = parameter(
+        kinds.Quantity(minimum=0.1, typical=(0.1, 5)), "p: the smaller, the fatter the tail.", default=1
+    )
+
+    citations = (
+        "Clark, J. S., Silman, M., Kern, R., Macklin, E. and HilleRisLambers, J. 1999. Seed dispersal near and far: "
+        "patterns across temperate and tropical forests. Ecology 80:1475-1494.",
+    )
+    example = """
+        setup:
+          landscape: {use: lattice, columns: 6, rows: 4, wrap: [y]}
+          founders: {use: founders, count: 40}
+        processes:
+          dispersal: {use: fat_tailed_dispersal_kernel, median_distance: 2, shape: 0.8}
+    """
+
+    def distances(self, animals: ew.Rows) -> ew.Array:
+        shape = animals[self.shape]
+        stretch = np.expm1(animals.random.exponential() / shape) / np.expm1(math.log(2) / shape)
+        return np.asarray(animals[self.median_distance] * np.sqrt(stretch))
 
 
 @ew.kernel

@@ -1,0 +1,77 @@
+"""Hunting, trapping and culling."""
+
+from typing import Any
+
+import numpy as np
+
+import ecoweave as ew
+from ecoweave import kinds, parameter
+from ecoweave_plugins.management.losses import Losses
+
+
+@ew.component
+class Harvest(Losses, ew.Process):
+    """Takes a share of the selected animals, or a quota of them at random.
+
+    A quota such as max(count() − 50, 0) takes all above a threshold. Where whole animals are taken, it is rounded
+    down. A variable named after the entry holds the number taken since the start.
+    """
+
+    per: str = parameter(kinds.LevelName(), "What has a quota, and a total of its own.", default="replicate")
+    rate: ew.Formula | None = parameter(kinds.Probability(per=None), "The chance that each is taken.", default=None)
+    quota: ew.Formula | None = parameter(
+        kinds.Quantity(per="per", minimum=0, typical=(0, 30), unit="individuals"),
+        "How many to take, if there are so many.",
+        default=None,
+    )
+
+    removes = True
+    events = ("harvest",)
+    example = """
+        setup:
+          founders: {use: founders, count: 40}
+        processes:
+          hunting: {use: harvest, quota: 5}
+        observe:
+          total_bag: hunting
+    """
+
+    def declare(self, model: ew.Declaration) -> str:
+        if (self.rate is None) == (self.quota is None):
+            raise model.refuse("give either a 'rate' or a 'quota'")
+        level = self.declare_losses(model, self.per, self.rate, "rate")
+        about = f"Taken by {model.name} since the start"
+        model.create(ew.Variable(model.name, about, per=self._tallied(model), unit="individuals", minimum=0, initial=0))
+        return level
+
+    def _tallied(self, model: ew.Declaration) -> str:
+        """A patch ends with its last individual, and would take its total with it."""
+        return ew.REPLICATE if self.per == ew.REPLICATE or model.level(self.per).keys else self.per
+
+    def step(self, now: ew.Context) -> None:
+        rows = now.rows(now.plan)
+        if self.per != ew.REPLICATE:
+            rows = rows.where(rows.within(self.per) >= 0)
+        if self.quota:
+            taken = self.take_number(now, rows, self.per, now.all(self.per)[self.quota], "harvest")
+        else:
+            assert self.rate
+            taken = self.take_share(now, rows, self.rate, "harvest")
+        places = now.all(now.variable(now.name).per)
+        places[now.name] = places[now.name] + rows.total(taken, places.level)
+
+    @ew.invariant
+    def accounts_for_all(self, before: ew.Context, after: ew.Context) -> Any:
+        """What the population loses is what the total gains."""
+        level = before.variable(before.name).per
+        had, total = self.animals_in(before, level), after.all(level)[after.name]
+        gained = total - before.all(level)[before.name]
+        return np.abs(had - self.animals_in(after, level) - gained) <= 1e-9 * (had + total)
+
+    @ew.invariant
+    def keeps_to_the_quota(self, before: ew.Context, after: ew.Context) -> Any:
+        """No more are taken than the quotas allow."""
+        if self.quota is None or before.is_random:
+            return True
+        had, places = self.animals_in(before, ew.REPLICATE), before.all(self.per)
+        return had - self.animals_in(after, ew.REPLICATE) <= places.total(places[self.quota]) + 1e-9 * had

@@ -1,0 +1,160 @@
+"""Taking animals out of a population, whether it is held as individuals or as counts."""
+
+import attrs
+import numpy as np
+
+import ecoweave as ew
+from ecoweave import draw, kinds, parameter
+
+
+@attrs.frozen(kw_only=True, slots=False, eq=False)
+class Losses:
+    """The parameters that say what is taken from, for components to inherit."""
+
+    counts: tuple[str, ...] = parameter(
+        kinds.ListOf(kinds.VariableName()),
+        "Variables that hold numbers of animals, such as a matrix model's stages, to act on in place of individuals.",
+        default=[],
+    )
+    demographic_stochasticity: bool = parameter(
+        kinds.Flag(),
+        "Whether to draw whole numbers from the counts, as is always done if they are integers.",
+        default=False,
+    )
+
+    def declare_losses(self, model: ew.Declaration, per: str, share: ew.Formula | None, key: str) -> str:
+        """The level that loses animals, which `where` then selects from. `share` is the parameter called `key`."""
+        variables = [model.change(name) for name in self.counts]
+        for variable in variables:
+            is_number = variable.dtype in (int, float) and not (variable.labels or variable.links_to)
+            if not is_number or variable.per == ew.INDIVIDUAL or variable.shared:
+                raise model.refuse(f"'{variable.name}' is not a number of animals in a replicate or a place", "counts")
+        if len({(each.per, each.dtype) for each in variables}) > 1 or len(set(self.counts)) < len(self.counts):
+            raise model.refuse("give each variable once, all of one level and type", "counts")
+        model.acts_on = level = variables[0].per if variables else ew.INDIVIDUAL
+        if per == ew.INDIVIDUAL or not model.contains(per, level):
+            raise model.refuse(f"this needs the replicate, or places that each {level} lies in", "per")
+        if share and not model.contains(share.per, level):
+            raise model.refuse(f"this needs one value for each {level}", key)
+        if not variables:
+            if self.demographic_stochasticity:
+                raise model.refuse("this is for 'counts'; individuals are always drawn", "demographic_stochasticity")
+            if share is None or share.constant != 0:
+                model.afterwards(_require_individuals)
+        return level
+
+    def take_share(self, now: ew.Context, rows: ew.Rows, share: ew.Formula, event: str) -> ew.Array:
+        """Take each animal of these rows with a probability. Returns how many each row lost."""
+        chance = rows[share]
+        if not self.counts:
+            taken = rows.random.bernoulli(chance)
+            rows.where(taken).remove(event)
+            return taken
+        held = self._held(now, rows)
+        if not self._is_drawn(now):
+            return self._lower(now, rows, held, held * chance[:, None])
+        each = np.arange(len(rows)).repeat(held.shape[1])
+        return self._lower(now, rows, held, rows.take(each).random.binomial(held.ravel(), chance[each]))
+
+    def take_number(self, now: ew.Context, rows: ew.Rows, per: str, wanted: ew.Array, event: str) -> ew.Array:
+        """Take so many from each row of the level `per`, or all there are, with no animal likelier than another."""
+        if not self.counts:
+            chosen = sample(rows, per, wanted)
+            rows.take(np.sort(chosen)).remove(event)
+            return np.bincount(chosen, minlength=len(rows))
+        held, place = self._held(now, rows), rows.within(per)
+        if not self._is_drawn(now):
+            stock = rows.total(held.sum(axis=1), per)
+            share = np.where(stock > wanted, wanted / stock, 1)
+            return self._lower(now, rows, held, held * share[place, None])
+        each = place.repeat(held.shape[1])
+        order = np.argsort(each, kind="stable")
+        starts = each[order].searchsorted(np.arange(len(wanted) + 1))
+        taken = np.zeros(held.size, np.int64)
+        stock = held.ravel()[order].astype(np.int64)
+        taken[order] = _without_replacement(now.streams, now.all(per).replicate, starts, stock, whole(wanted))
+        return self._lower(now, rows, held, taken)
+
+    def animals_in(self, now: ew.Context, per: str) -> ew.Array:
+        """For invariants: how many there are in each row of a level, whatever the entry's `where`."""
+        if not self.counts:
+            return now.all().count(per)
+        rows = now.all(now.variable(self.counts[0]).per)
+        return rows.total(self._table(now, rows).sum(axis=1), per)
+
+    def _is_drawn(self, now: ew.Context) -> bool:
+        return self.demographic_stochasticity or now.variable(self.counts[0]).dtype is int
+
+    def _widths(self, now: ew.Context) -> list[int]:
+        return [int(np.prod(now.variable(name).shape)) for name in self.counts]
+
+    def _table(self, now: ew.Context, rows: ew.Rows) -> ew.Array:
+        """A row for each row, and a column for each item of each count."""
+        columns = zip(self.counts, self._widths(now), strict=True)
+        return np.hstack([rows[name].reshape(len(rows), width) for name, width in columns])
+
+    def _held(self, now: ew.Context, rows: ew.Rows) -> ew.Array:
+        held = self._table(now, rows)
+        rows.require(((held >= 0) & (held < np.inf)).all(axis=1), "'counts' must be finite and not negative")
+        if self._is_drawn(now):
+            countable = (held == np.floor(held)) & (held <= _MOST)
+            rows.require(countable.all(axis=1), f"to draw from them, 'counts' must be whole numbers up to {_MOST:g}")
+        return held
+
+    def _lower(self, now: ew.Context, rows: ew.Rows, held: ew.Array, taken: ew.Array) -> ew.Array:
+        taken = taken.reshape(held.shape)
+        parts = np.split(held - taken, np.cumsum(self._widths(now))[:-1], axis=1)
+        for name, left in zip(self.counts, parts, strict=True):
+            rows[name] = left.reshape(len(rows), *now.variable(name).shape)
+        return np.asarray(taken.sum(axis=1))
+
+
+_MOST = 1e15
+
+
+def whole(wanted: ew.Array) -> ew.Array:
+    """Round down, forgiving the last bits of a product such as 0.29 × 100."""
+    return np.asarray(np.minimum(wanted * (1 + 1e-14), 2.0**62), np.int64)
+
+
+def sample(animals: ew.Rows, per: str, wanted: ew.Array) -> ew.Array:
+    """The positions of so many at random from each row of a level, or of all it has: row by row, in random order."""
+    place = animals.within(per)
+    order = np.lexsort((animals.random.uniform(), place))
+    order = order[place[order] >= 0]
+    place = place[order]
+    return order[np.arange(len(order)) - place.searchsorted(place) < whole(wanted)[place]]
+
+
+def _require_individuals(entries: tuple[ew.Entry, ...]) -> str | None:
+    if any(entry.access.adds for entry in entries):
+        return None
+    return "this model has no individuals; name the variables that hold its animals as 'counts'"
+
+
+@ew.kernel
+def _without_replacement(
+    streams: ew.Array, replicate: ew.Array, starts: ew.Array, stock: ew.Array, wanted: ew.Array
+) -> ew.Array:
+    """A multivariate hypergeometric draw for each place, in a few rounds however large the numbers.
+
+    Mark each undecided animal with one chance. If too few are marked, take them all and go on among the others;
+    if too many, go on among the marked alone. No animal is ever treated unlike another, so the draw is exact.
+    """
+    taken, marked, undecided = np.zeros_like(stock), np.zeros_like(stock), stock.copy()
+    for place in range(len(wanted)):
+        stream, own = streams[replicate[place]], slice(starts[place], starts[place + 1])
+        left = min(wanted[place], undecided[own].sum())
+        while left > 0:
+            chance = left / undecided[own].sum()
+            for item in range(starts[place], starts[place + 1]):
+                marked[item] = draw.binomial(stream, undecided[item], chance)
+            enough = marked[own].sum() > left
+            for item in range(starts[place], starts[place + 1]):
+                if enough:
+                    undecided[item] = marked[item]
+                else:
+                    taken[item] += marked[item]
+                    undecided[item] -= marked[item]
+                    left -= marked[item]
+    return taken

@@ -1,0 +1,60 @@
+"""Births in a model that follows one sex."""
+
+from typing import Any
+
+import numpy as np
+
+import ecoweave as ew
+from ecoweave import kinds, parameter
+from ecoweave_plugins.mating.births import added, bear
+from ecoweave_plugins.variables import FEMALE, LIFE
+
+
+@ew.component
+class FatherlessBirths(ew.Process):
+    """Each female bears her litter without a mate, as in a model of females alone, or of clones."""
+
+    young: str = parameter(kinds.VariableName(), "Each female's number of young; it is reset to 0.", default="young")
+    female_share: ew.Formula = parameter(
+        kinds.Probability(lasting=None), "The chance that a newborn is female.", default=1
+    )
+
+    maintains = LIFE
+    adds = True
+    events = ("birth",)
+    example = """
+        setup:
+          founders: {use: founders, count: 40, female_share: 1}
+        processes:
+          litters: {use: litter, size: random_poisson(0.5)}
+          births: {use: fatherless_births}
+    """
+
+    def declare(self, model: ew.Declaration) -> None:
+        young = model.change(self.young)
+        if young.per != ew.INDIVIDUAL or young.dtype is not int or young.labels or young.axes or young.structural:
+            raise model.refuse("this needs a whole number for each individual, as 'litter' makes", "young")
+        model.afterwards(_refuse_alleles)
+
+    def step(self, now: ew.Context) -> None:
+        animals = now.individuals
+        young = self._litters(animals)
+        animals.require(young >= 0, f"'{self.young}' must not be negative", young)
+        bear(animals.repeat(young), ew.NONE, self.female_share)
+        animals[self.young] = 0
+
+    def _litters(self, animals: ew.Rows) -> ew.Array:
+        return np.where(animals["sex"] == FEMALE, animals[self.young], 0)
+
+    @ew.invariant
+    def bears_every_litter(self, before: ew.Context, after: ew.Context) -> Any:
+        """Exactly as many are born as the selected females were to have."""
+        animals = before.individuals
+        return before.is_random or added(before, after).count() == animals.total(self._litters(animals))
+
+
+def _refuse_alleles(entries: tuple[ew.Entry, ...]) -> str | None:
+    for entry in entries:
+        if getattr(entry.component, "passes_on_alleles", False):
+            return f"{entry.path} needs a father for each newborn; clones can have a variable with `inherited: true`"
+    return None
