@@ -211,7 +211,7 @@ def test_a_patch_keeps_its_value_while_it_is_empty_whoever_looks():
 @settings(deadline=None, derandomize=True, database=None)
 @given(
     st.lists(
-        st.tuples(st.lists(st.integers(0, 2), min_size=1, max_size=60), st.randoms(use_true_random=False)), max_size=6
+        st.tuples(st.lists(st.integers(0, 2), min_size=1, max_size=60), st.randoms(use_true_random=True)), max_size=6
     )
 )
 def test_the_table_of_individuals_behaves_like_a_list(rounds):
@@ -219,16 +219,19 @@ def test_the_table_of_individuals_behaves_like_a_list(rounds):
     table, rows, born = Individuals([ID, ew.Variable("mass"), shaped], 3), [], [0, 0, 0]
     for replicates, random in rounds:
         masses = [random.random() for _ in replicates]
-        table.add(np.array(sorted(replicates)), {"mass": np.array(masses)})
+        table.add(
+            np.array(sorted(replicates)), {"mass": np.array(masses), "code": np.multiply.outer(masses, [9, 50, 99])}
+        )
         for replicate, mass in zip(sorted(replicates), masses, strict=True):
             rows.append((replicate, born[replicate], mass))
             born[replicate] += 1
         rows.sort()
-        kept = [index for index in range(len(rows)) if random.random() < 0.7]
+        share = random.choice([0.5, 0.97])
+        kept = [index for index in range(len(rows)) if random.random() < share]
         table.keep(np.array(kept, int))
         rows = [rows[index] for index in kept]
         assert list(zip(*(table.columns[name] for name in ("replicate", "id", "mass")), strict=True)) == rows
-        assert (table.columns["code"] == -1).all()
+        assert (table.columns["code"] == np.multiply.outer(table.columns["mass"], [9, 50, 99]).astype(int)).all()
         asked = [(replicate, number) for replicate in range(3) for number in range(-1, born[replicate] + 1)]
         where = {row[:2]: index for index, row in enumerate(rows)}
         assert table.find(*np.array(asked).T.copy()).tolist() == [where.get(each, -1) for each in asked]

@@ -78,14 +78,15 @@ class Formula:
 
         def finish(rows: "Rows", values: Any) -> Array:
             if not values.ndim:
-                values = np.full(len(rows), values)
-            elif term.bare:
-                values = values.copy()
-            if bounds is not None:
-                values = values.astype(float, copy=False)
-                if bounds.whole or not within(values, low, high):
-                    rows.require(bounds.allow(values), rule, values)
-            return values.astype(dtype, copy=False)  # type: ignore[no-any-return]
+                column = np.empty(rows._size, dtype if bounds is None else float)
+                column.fill(values)
+            else:
+                column = values.astype(dtype if bounds is None else float, copy=term.bare)
+            if bounds is None:
+                return column
+            if not within(column, low, high, bounds.whole):
+                rows.require(bounds.allow(column), rule, column)
+            return column.astype(dtype, copy=False)
 
         return finish
 

@@ -24,7 +24,7 @@ class Actor:
         self._state = state
         self._step = entry.component.step
         self._now = Context(state, entry)
-        self._changes = tuple(entry.access.changes)
+        self._changes = entry.access.changed
         self._initialisers = _initialisers(model.entries)
         self._set_up_initialisers = _initialisers(model.entries[: model.entries.index(entry) + 1])
 
@@ -72,7 +72,7 @@ class Actor:
                 blame(error, entry, state)
             for name in entry.access.changes.intersection(arrivals.values):  # What the adder gave stands.
                 state.column(name)[index] = arrivals.values[name]
-            state.forget(entry.access.changes)
+            state.forget(entry.access.changed)
         if arrivals.event:
             try:
                 rows.emit(arrivals.event)

@@ -1,5 +1,6 @@
 """A model's variables and levels, and which can be read from where."""
 
+import functools
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any
 
@@ -27,6 +28,10 @@ class Access:
     events: frozenset[str] = frozenset()
     adds: bool = False
     removes: bool = False
+
+    @functools.cached_property
+    def changed(self) -> tuple[str, ...]:
+        return tuple(sorted(self.changes))
 
 
 @attrs.frozen

@@ -104,6 +104,8 @@ class Schedule:
         """The next step on the schedule, or -1 if there is none."""
         steps = self.steps
         if isinstance(steps, range):
+            if step + 1 in steps:
+                return step + 1
             index = max((step - steps.start) // steps.step + 1, 0)
         else:
             index = bisect.bisect_right(steps, step)

@@ -111,7 +111,7 @@ class Context:
 
     def touch(self) -> None:
         """Refresh derived variables after a kernel has written to columns, to read them within the same step."""
-        self._state.forget(self._access.changes)
+        self._state.forget(self._access.changed)
 
     def alive(self, individuals: Rows) -> Array:
         """For invariants: whether each of these individuals, from this context or another, is present in this one."""

@@ -35,11 +35,12 @@ class Individuals:
 
     def keep(self, kept: Array) -> None:
         """Drop all but these rows, which are in order."""
-        together = len(kept) > 0 and kept[-1] - kept[0] == len(kept) - 1
-        for words in self._words.values():
-            if together:
-                words.reshape(-1)[: len(kept) * words.shape[1]] = words[kept[0] : kept[-1] + 1].reshape(-1)
-            else:
+        if len(kept) and 16 * (kept[-1] - kept[0] + 1 - len(kept)) < len(kept):  # Few gaps between the kept rows.
+            runs = _runs(kept)
+            for memory, width in self._memories:
+                _move_runs(memory, width, runs)
+        else:
+            for words in self._words.values():
                 _close_gaps(words, kept)
         self._settle(np.searchsorted(kept, self.starts))
         if self._capacity > 8 * self.size + 4096:
@@ -67,9 +68,18 @@ class Individuals:
 
     def _reserve(self, rows: int) -> None:
         self._capacity = rows + rows // 2 + 16
+        # The plain columns lie in one block, so that one call can rearrange them all.
+        plain = [each for each in self._variables if not each.axes and np.dtype(each.dtype).itemsize == 8]
+        block = np.empty((len(plain), self._capacity), np.uint64)
         self._buffers: dict[str, Array] = {
-            v.name: np.empty((self._capacity, *v.shape), v.dtype) for v in self._variables
+            each.name: row.view(each.dtype) for each, row in zip(plain, block, strict=True)
         }
+        self._memories: list[tuple[Array, int]] = [(block, 1)]
+        for variable in self._variables:
+            if variable.name not in self._buffers:
+                self._buffers[variable.name] = np.empty((self._capacity, *variable.shape), variable.dtype)
+                words = _words(self._buffers[variable.name])
+                self._memories.append((words.reshape(1, -1), words.shape[1]))
         for name, buffer in self._buffers.items():
             buffer[: self.size] = self.columns[name]
         self._words = {name: _words(buffer) for name, buffer in self._buffers.items()}
@@ -84,6 +94,39 @@ def _words(column: Array) -> Array:
     """A column's memory as rows of plain words, so that two compiled loops serve every type and shape."""
     raw = column.reshape(len(column), math.prod(column.shape[1:])).view(np.uint8)
     return raw.view(np.uint64) if raw.shape[1] % 8 == 0 else raw
+
+
+@kernel
+def _runs(kept: Array) -> Array:
+    """The stretches of kept rows that have to move: for each, where from, where to, and its length."""
+    runs, count, start = np.empty((kept[-1] - kept[0] - len(kept) + 2, 3), np.int64), 0, 0
+    while start < len(kept):
+        # kept[row] - row only rises, so the end of a stretch can be found by halving.
+        shift, low, high = kept[start] - start, start, len(kept) - 1
+        while low < high:
+            middle = (low + high + 1) >> 1
+            low, high = (middle, high) if kept[middle] - middle == shift else (low, middle - 1)
+        if shift:
+            runs[count, 0], runs[count, 1], runs[count, 2] = kept[start], start, low + 1 - start
+            count += 1
+        start = low + 1
+    return runs[:count]
+
+
+@kernel
+def _move_runs(memory: Array, width: int, runs: Array) -> None:
+    """Source and target overlap, which rules out vector instructions; a small buffer brings them back."""
+    buffer = np.empty(1024, memory.dtype)
+    for index in range(len(memory)):
+        column = memory[index]
+        for run in range(len(runs)):
+            source, target, length = runs[run, 0] * width, runs[run, 1] * width, runs[run, 2] * width
+            for done in range(0, length, len(buffer)):
+                count = min(len(buffer), length - done)
+                for word in range(count):
+                    buffer[word] = column[np.uint64(source + done + word)]
+                for word in range(count):
+                    column[np.uint64(target + done + word)] = buffer[word]
 
 
 @kernel

@@ -33,13 +33,16 @@ def reader(catalogue: Catalogue, level: str, name: str) -> Reader:
 
         return spread
 
+    missing = np.full((1, *variable.shape), variable.missing, variable.dtype)
+
     def linked(rows: "Rows") -> Array:
         index = rows.place(variable.per) if variable.shared else rows.within(variable.per)
         column = whole(rows)
-        if not len(column):
-            return variable.filled(len(rows))
+        if len(column) <= 4096:  # The index -1 then finds the missing value at the end.
+            return np.concatenate((column, missing)).take(index, axis=0)
         values = column.take(index, axis=0)
-        values[index < 0] = variable.missing
+        if len(index) and np.minimum.reduce(index) < 0:
+            values[index < 0] = missing
         return values
 
     return linked
@@ -96,12 +99,19 @@ def place_of(rows: "Rows", level: str) -> Array:
     state = rows._state
     if rows.level == level:
         return rows.index % state.places(level)
-    if state.catalogue.is_grouping(rows.level):
-        return place_of(rows._first_members(), level)
-    links = state.catalogue.route(rows.level, level)
+    read = state.readers.get((rows.level, f"@{level}"))
+    if read is None:
+        read = state.readers[rows.level, f"@{level}"] = _place_reader(state.catalogue, rows.level, level)
+    return read(rows)
+
+
+def _place_reader(catalogue: Catalogue, start: str, level: str) -> Reader:
+    if catalogue.is_grouping(start):
+        return lambda rows: place_of(rows._first_members(), level)
+    links = catalogue.route(start, level)
     if not links:
-        raise ComponentError(f"nothing links a {rows.level} to a {level}")
-    return rows._read(links[-1])
+        raise ComponentError(f"nothing links a {start} to a {level}")
+    return lambda rows: rows._read(links[-1])
 
 
 def row_of(rows: "Rows", level: str) -> Array:

@@ -98,6 +98,8 @@ class Rows:
         """Replicate r has these rows from starts[r] up to starts[r + 1]."""
         if self._index is None and self.level == INDIVIDUAL:
             return self._state.individuals.starts
+        if len(self._state.numbers) == 1:
+            return np.array((0, self._size))
         return self.replicate.searchsorted(np.arange(len(self._state.numbers) + 1))
 
     @property
@@ -192,7 +194,7 @@ class Rows:
 
     def require(self, holds: ArrayLike, rule: str, values: Array | None = None) -> None:
         """Stop the run unless a rule holds for every row, naming the entry, step, replicate and value."""
-        if not np.all(holds) and self._size:
+        if self._size and not np.asarray(holds).all():
             row = int(np.argmin(holds))
             found = "" if values is None else f", but it is {values[row]:.10g}"
             raise RunError(f"{self._access.name}: {rule}{found} ({self._state.moment(self.replicate[row])})")
@@ -230,7 +232,7 @@ class Rows:
         variable, array = variables[name], np.asarray(values)
         if variable.per != level:
             raise ComponentError(f"it writes '{name}' for each {level}, but that has a value for each {variable.per}")
-        if array.size and not np.can_cast(array.dtype, variable.dtype, "same_kind"):
+        if array.dtype != variable.dtype and array.size and not np.can_cast(array.dtype, variable.dtype, "same_kind"):
             raise ComponentError(f"it stores {array.dtype} in '{name}', which holds {np.dtype(variable.dtype)}")
         return array
 

@@ -48,7 +48,9 @@ class State:
         self.listeners: dict[tuple[str, str], list[Callable[[Rows], None]]] = {}
         self.readers: dict[tuple[str, str], Callable[[Rows], Array]] = {}
         self._streams: dict[str, Streams] = {}
+        self._places = {REPLICATE: 1} | {name: level.size for name, level in catalogue.levels.items() if level.axes}
         self._dependants: dict[str, list[str]] = {}
+        self._stale: dict[tuple[str, ...], frozenset[str]] = {}
         for name, derivation in catalogue.derivations.items():
             self._depend(name, derivation.sources)
         for level in catalogue.level_names:
@@ -77,14 +79,14 @@ class State:
 
     def places(self, level: str) -> int:
         """How many rows a fixed level has in each replicate."""
-        return 1 if level == REPLICATE else self.catalogue.levels[level].size
+        return self._places[level]
 
     def size(self, level: str) -> int:
         if level == INDIVIDUAL:
             return self.individuals.size
-        if self.catalogue.is_grouping(level):
-            return len(self.groups(level).first_member)
-        return len(self.numbers) * self.places(level)
+        if level in self._places:
+            return len(self.numbers) * self._places[level]
+        return len(self.groups(level).first_member)
 
     def groups(self, level: str) -> Groups:
         groups: Groups | None = self.cache.get(f"@{level}")
@@ -118,12 +120,14 @@ class State:
             self.sparse[name] = (self.groups(variable.per).keys[differs], column[differs])
         self.forget((name,))
 
-    def forget(self, sources: Iterable[str]) -> None:
+    def forget(self, sources: tuple[str, ...]) -> None:
         """Drop what was derived from these sources."""
-        if cache := self.cache:
-            for source in sources:
-                for key in self._dependants.get(source, ()):
-                    cache.pop(key, None)
+        stale = self._stale.get(sources)
+        if stale is None:
+            stale = self._stale[sources] = frozenset(key for each in sources for key in self._dependants.get(each, ()))
+        if stale:
+            for key in stale.intersection(self.cache):
+                del self.cache[key]
 
     def advance(self) -> None:
         self.step += 1

@@ -112,28 +112,28 @@ class Random:
         return np.asarray((running[:, :-1] <= target[:, None]).sum(axis=1))
 
     def _plain(self, distribution: Kernel) -> Array:
-        return np.asarray(_each.using(_sample=distribution)(self._streams, self._rows.replicate))
+        return np.asarray(_EACH[distribution](self._streams, self._rows.replicate))
 
     def _shaped(self, distribution: Kernel, argument: Array) -> Array:
         return np.asarray(_each_with.using(_sample=distribution)(self._streams, self._rows.replicate, argument))
 
     def _checked(self, argument: ArrayLike, what: str, maximum: float = _LARGEST_COUNT) -> Array:
-        values = np.asarray(argument, float)
-        if values.shape != (len(self._rows),):
-            values = np.full(len(self._rows), values)
-        values = np.ascontiguousarray(values)
-        if not within(values, 0.0, maximum):
+        values = np.asarray(argument, float, order="C")
+        if values.shape != (self._rows._size,):
+            values, given = np.empty(self._rows._size), values
+            values[:] = given
+        if not within(values, 0.0, maximum, False):
             self._rows.require((values >= 0) & (values <= maximum), f"{what} must be from 0 to {maximum:g}", values)
         return values
 
 
 @kernel
-def within(values: Array, low: float, high: float) -> bool:
-    """Whether all the values lie in a closed range, which NaN never does."""
+def within(values: Array, low: float, high: float, whole: bool) -> bool:
+    """Whether all the values lie in a closed range, which NaN never does, and are whole numbers if they must be."""
     inside = 0
     for index in range(len(values)):
         value = values[np.uint64(index)]
-        inside += (value >= low) & (value <= high)
+        inside += (value >= low) & (value <= high) & ((not whole) | (value == np.floor(value)))
     return inside == len(values)
 
 
@@ -146,6 +146,9 @@ def _each(streams: Array, replicate: Array) -> Array:
     for row in range(len(replicate)):
         drawn[row] = _sample(streams[replicate[row]])
     return drawn
+
+
+_EACH = {distribution: _each.using(_sample=distribution) for distribution in (draw.uniform, draw.normal)}
 
 
 @kernel
