@@ -102,14 +102,14 @@ def plot(
 def _analysed(request: str, file: Path, plugins: list[Path] | None) -> tuple[Mapping[str, Any], str]:
     """What an analysis finds, and the title of what it was applied to."""
     from ecoweave import analysis as analyses
-    from ecoweave.cli.analysing import _split
+    from ecoweave.cli.analysing import split_options
     from ecoweave.results.provenance import is_hdf5
     from ecoweave.results.result import Result
 
     registry = registry_with(plugins)
     name, *words = request.split() or [""]
     cls = analyses.find(name, registry)
-    strays, options = _split(cls, words)
+    strays, options = split_options(cls, words)
     if strays:
         raise InputError(f"--analysis takes one name and its options; found also '{strays[0]}'")
     analysis = analyses.configured(cls, options, registry)
