@@ -1,6 +1,7 @@
 """The registry, and the hooks that outside code can implement."""
 
 import importlib.metadata
+import os
 import re
 import subprocess
 import sys
@@ -167,6 +168,11 @@ def test_what_is_read_from_rows_is_never_the_state_itself():
 
     text = "{setup: {f: {use: founders, count: 3}}, processes: {s: {use: scribbler}}, observe: {a: sum(age)}}"
     assert run(text, plugins=[Scribbler])["a"].values.ravel().tolist() == [3, 3]
+
+
+def test_a_console_without_greek_letters_does_not_stop_a_command():
+    command = [sys.executable, "-m", "ecoweave", "components", "logistic_habitat"]
+    assert b"edge_slope" in subprocess.check_output(command, env=os.environ | {"PYTHONIOENCODING": "ascii"})
 
 
 def sources(package):

@@ -211,8 +211,10 @@ def test_a_longer_cycle_is_spelt_out(folder):
         BASE.encode("utf-16"),
         BASE.encode("utf-16-le"),
         BASE.replace("\n", "\r\n").encode(),
+        BASE.replace(" ", "\u00a0").encode(),
+        BASE.replace("ecoweave: 1", "ecoweave: '1'").encode(),
     ],
-    ids=["bom", "utf-16", "unmarked", "crlf"],
+    ids=["bom", "utf-16", "unmarked", "crlf", "no-break spaces", "quoted version"],
 )
 def test_a_spec_reads_the_same_however_it_was_saved(variant, folder, content):
     (folder / "saved.yaml").write_bytes(content)

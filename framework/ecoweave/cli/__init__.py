@@ -1,6 +1,7 @@
 """The command line. Commands import the engine when they are called, so that `--help` is quick."""
 
 import importlib
+import io
 import os
 import pkgutil
 import sys
@@ -41,6 +42,8 @@ def _options(
 
 def main(arguments: list[str] | None = None) -> None:
     """Exit with 0 when done, 2 when the user's input is at fault, and 1 for anything else."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A console that cannot show a Greek letter must not stop a command.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(arguments, prog_name="ecoweave")
     except InputError as error:

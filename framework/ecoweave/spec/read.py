@@ -23,6 +23,8 @@ _DECIMAL = re.compile(r"[-+]?(\.[0-9]+|[0-9]+(\.[0-9]*)?)([eE][-+]?[0-9]+)?")
 
 def parse(text: str, origin: Origin, problems: list[Problem], path: str = "") -> Node:
     """Read one document. Faults that leave the rest readable go into `problems`; others are raised with them."""
+    # Pasted from a page or a word processor, these look like spaces and are meant as spaces.
+    text = re.sub("[\u00a0\u202f]", " ", text)
     try:
         return _Builder(origin, problems).document(YAML(typ="safe", pure=True).parse(text), path)
     except YAMLError as error:

@@ -51,7 +51,7 @@ def extend(
     if not isinstance(root.value, dict):
         raise SpecError([*problems, root.problem(f"a spec is a mapping with keys such as 'time'; found {root.found}")])
     version = root.get("ecoweave")
-    if version and (version.value != SPEC_FORMAT or version.value is True):
+    if version and str(version.value) != str(SPEC_FORMAT):
         message = f"this ecoweave reads specs of format {SPEC_FORMAT}; found {version.found}"
         raise SpecError([*problems, version.problem(message)])
     base = root.holding({})

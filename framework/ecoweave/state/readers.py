@@ -33,7 +33,7 @@ def reader(catalogue: Catalogue, level: str, name: str) -> Reader:
 
         return spread
 
-    missing = np.full((1, *variable.shape), variable.missing, variable.dtype)
+    missing: Array = np.full((1, *variable.shape), variable.missing, variable.dtype)
 
     def linked(rows: "Rows") -> Array:
         index = rows.place(variable.per) if variable.shared else rows.within(variable.per)
