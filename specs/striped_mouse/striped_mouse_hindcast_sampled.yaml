@@ -7,4 +7,4 @@ description: >
 replicates: 100
 
 processes:
-  year_effect: {use: year_effect, sd: 1.001525}
+  year_effect: {use: environmental_noise, sd: 1.001525, from: 1, every: 1 year}
