@@ -1,5 +1,6 @@
 """When each row of a table was recorded: from a date, or from columns for the year, month and day."""
 
+import contextlib
 import datetime
 import re
 import unicodedata
@@ -44,6 +45,7 @@ _WEEKDAY = re.compile(r"^(?:mon|tues?|wed(?:nes)?|thu(?:rs?)?|fri|sat(?:ur)?|sun
 _LOOKS_DATED = re.compile(
     r"\d{4}[-/Qq]|[-/ ]\d{4}$|\.(?:19|20)\d\d$|\d[-/.]\w+[-/.]\d|[^\W\d]{3}[-/ .]+\d\d|^\d{6}(\d\d)?$"
 )
+_ISO = re.compile(r"[1-9][0-9]{3}-[0-9]{2}-[0-9]{2}")
 _SERIAL_START = datetime.date(1899, 12, 30)
 
 Date = tuple[int, int, int]
@@ -102,8 +104,12 @@ def _from_days_of_year(table: InputTable, years: Array, name: str) -> Dates:
     moments = starts.astype("datetime64[D]") + (_whole(table, name, 366) - 1)
     if (late := moments.astype("datetime64[Y]") != starts).any():
         raise table.refuse(int(late.argmax()), f"{years[late.argmax()]} has no day 366")
-    in_months = moments.astype("datetime64[M]")
-    return Dates(years, in_months.astype(int) % 12 + 1, (moments - in_months).astype(int) + 1)
+    return _from_days(moments)
+
+
+def _from_days(days: Array) -> Dates:
+    months = days.astype("datetime64[M]")
+    return Dates(months.astype(int) // 12 + 1970, months.astype(int) % 12 + 1, (days - months).astype(int) + 1)
 
 
 def _whole(table: InputTable, name: str, most: int | None) -> Array:
@@ -134,6 +140,9 @@ def _quarter(table: InputTable, row: int, cell: str) -> int:
 def _from_dates(table: InputTable, name: str, order: str | None) -> Dates:
     """One order must suit the whole column, so a single 13/01/2024 settles all the rest."""
     cells = table.text(name)
+    if all(map(_ISO.fullmatch, cells)):  # Long daily series are mostly written so, and numpy is quick at it.
+        with contextlib.suppress(ValueError):
+            return _from_days(np.array(cells, "datetime64[D]"))
     columns: dict[str, list[Date]] = {each: [] for each in ([order] if order else DATE_ORDERS)}
     for row, cell in enumerate(cells):
         if is_missing(cell):

@@ -10,6 +10,7 @@ DECIMALS = {"point": ".", "comma": ","}
 
 _MISSING = {"", "na", "n/a", "n.a.", "#n/a", "#nv", "<na>", "nan", "null", "nd", "n.d.", "-", "--", "–", "—", ".", "?"}
 _PLAIN = re.compile(r"[+-]?[0-9]+")
+_ONLY_POINT = re.compile(r"[+-]?[0-9]+\.(?:[0-9]{1,2}|[0-9]{4,})")
 _FORMS = {
     mark: re.compile(
         rf"[+-]?(?:(?:[0-9]+|[1-9][0-9]{{0,2}}(?P<gap>[{other} '])[0-9]{{3}}(?:(?P=gap)[0-9]{{3}})*)(?:[{mark}][0-9]*)?"
@@ -34,6 +35,8 @@ def readings(cell: str) -> Mapping[str, float]:
     """By decimal mark, the finite number that a cell would be."""
     if isinstance(cell, Exact) or _PLAIN.fullmatch(cell):
         found = dict.fromkeys(".,", float(cell))
+    elif _ONLY_POINT.fullmatch(cell):
+        found = {".": float(cell)}
     else:
         cell = cell.translate(_TYPOGRAPHY)
         found = {}
