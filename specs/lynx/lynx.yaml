@@ -54,7 +54,7 @@ parameters:
   female_ranks: [1, 1, 4, 5, 9, 8, 7, 6, 3, 2, 0]
   male_ranks: [1, 1, 1, 5, 9, 8, 7, 6, 3, 2, 0]
 
-  # What several entries below have in common.
+  # Formulas that the entries below use.
   rank_by_age: female_ranks[min(age, 10)] if sex == female else male_ranks[min(age, 10)]
   survival_outside:
     by: stage
@@ -68,6 +68,7 @@ parameters:
     subadult: subadult_survival_in_park per year
     disperser: disperser_survival_in_park per year
     resident: resident_survival_in_park per year
+  departure_age: clip(-log(1 - (random_uniform(0, 1) + 1.55) / 2.62) / 0.115, 9, 28)  # months; eq. 12, inverted
   setting_out: {stage: disperser, start_step: step, start_x: x, start_y: y, path_length: 0, open_share: 0}
 
 time: {step: 1 day, steps: 50 years}
@@ -90,12 +91,9 @@ setup:
   males: {use: founders, count: count(over=territory), cells: territory_centre, female_share: 0, age: "random_integer(3, 7)"}
   stage: {use: variable, labels: [cub, subadult, disperser, resident], initial: resident, at_birth: cub}
   rank: {use: variable, initial: rank_by_age}
+  insecure: {use: variable, type: flag, initial: age > last_breeding, description: "Old, or settled this year"}
   born_in: {use: variable, like: subpopulation, initial: subpopulation}
   settled_in: subpopulation
-  departure_age:  # eq. 12, inverted
-    use: variable
-    unit: month
-    initial: clip(-log(1 - (random_uniform(0, 1) + 1.55) / 2.62) / 0.115, 9, 28)
   departure_step: {use: variable, initial: step + departure_age * 365 / 12}
   start_step: {use: variable, type: integer, initial: step, description: The day on which it last set out}
   start_x: {use: variable, like: x, initial: x}
@@ -128,8 +126,8 @@ processes:
         holders: stage == resident
         needs_mate: sex == male
         rank: rank
-        contestable: settled_step > step - day or age > last_breeding
-        on_settling: {stage: resident, open_share: 0}
+        contestable: insecure
+        on_settling: {stage: resident, insecure: true, open_share: 0}
         on_eviction: setting_out
   death:  # eq. 3 and 4
     use: age_specific_survival
@@ -144,7 +142,7 @@ processes:
   births: {use: territorial_mating, day: 90, where: stage == resident and of_breeding_age}
   ageing: {use: ageing, day: 365}
   weaning: {use: assign, day: 365, where: stage == cub, set: {stage: subadult}}
-  ranking: {use: assign, day: 365, set: {rank: rank_by_age}}
+  ranking: {use: assign, day: 365, set: {rank: rank_by_age, insecure: age > last_breeding}}
   old_age: {use: age_specific_survival, day: 365, where: age > max_age, survival: 0}
 
 observe:

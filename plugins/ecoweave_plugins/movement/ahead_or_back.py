@@ -7,11 +7,10 @@ import numpy as np
 
 import ecoweave as ew
 from ecoweave import draw, kinds, parameter
-from ecoweave_plugins.movement.rules import STAY, MoveRule, Turning
+from ecoweave_plugins.movement.rules import HEADINGS, STAY, MoveRule, Turning
 
 _AROUND = np.array([5, 8, 7, 6, 3, 0, 1, 2])
 """The neighbours at 0°, 45°, ..., as indices in a walker's weights."""
-_HEADINGS = np.array([225.0, 270.0, 315.0, 180.0, np.nan, 0.0, 135.0, 90.0, 45.0])
 
 
 @ew.kernel(allocates=False)
@@ -36,7 +35,7 @@ def _choose(data: Any, walker: Any, weights: ew.Array, stream: Any) -> None:
             choice += weights[index] <= target
         walker.choice = choice
         if choice != STAY:
-            walker.heading = _HEADINGS[choice]
+            walker.heading = HEADINGS[choice]
 
 
 @ew.component

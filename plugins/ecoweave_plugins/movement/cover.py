@@ -7,14 +7,14 @@ import numpy as np
 
 import ecoweave as ew
 from ecoweave import draw, kinds, parameter
-from ecoweave_plugins.movement.rules import STAY, MoveRule
+from ecoweave_plugins.movement.rules import ACROSS, DOWN, STAY, MoveRule
 from ecoweave_plugins.space.grid import Grid, require_grid
 from ecoweave_plugins.space.maps import EXAMPLE_FILES, EXAMPLE_SETUP
 from ecoweave_plugins.variables import PASSABLE
 
 COVER = ew.Variable("cover", "Whether a cell gives shelter", per="cell", dtype=bool, shared=True)
 _AROUND = ew.Variable(
-    "cover_around", "Which of the 3 × 3 cells give shelter and can be entered, a bit each", per="cell", dtype=np.int16
+    "cover_around", "Which of the 3 × 3 cells give shelter and can be entered, a bit each", per="cell", dtype=np.uint16
 )
 _NEIGHBOURS = np.array([(bits & ~(1 << STAY)).bit_count() for bits in range(512)], np.int8)
 """For each value of `cover_around`, how many of the eight neighbours are cover."""
@@ -55,7 +55,7 @@ class CoverRule(MoveRule):
 
 def _bits(grid: Grid, cover: ew.Array) -> ew.Array:
     columns, rows, _, _ = grid.extent
-    padded = cover.reshape(rows, columns).astype(np.int16)
+    padded = cover.reshape(rows, columns).astype(np.uint16)
     for axis, widths in (("y", ((1, 1), (0, 0))), ("x", ((0, 0), (1, 1)))):
         padded = np.pad(padded, widths, "wrap") if axis in grid.wrap else np.pad(padded, widths)
     shifts = (padded[bit // 3 : bit // 3 + rows, bit % 3 : bit % 3 + columns] << bit for bit in range(9))
@@ -63,14 +63,19 @@ def _bits(grid: Grid, cover: ew.Array) -> ew.Array:
 
 
 @ew.kernel(allocates=False)
+def _in_cover(around: ew.Array, walker: Any) -> Any:
+    return not walker.outside and np.int64(around[np.uint64(walker.cell)]) & (1 << STAY) > 0
+
+
+@ew.kernel(allocates=False)
 def _avoid(data: Any, walker: Any, weights: ew.Array, stream: Any) -> None:
     around, threshold, open_weight = data
-    bits = around[walker.cell]
+    bits = np.int64(around[np.uint64(walker.cell)])
     covered = _NEIGHBOURS[bits]
     if 0 < covered < threshold:
         reachable = 0
         for index in range(9):
-            reachable += index != STAY and (weights[index] > 0 or (bits >> index) & 1 == 1)
+            reachable += (index != STAY) & ((weights[index] > 0) | ((bits >> index) & 1 == 1))
         in_open = open_weight / reachable
         in_cover = (1 - (reachable - covered) * in_open) / covered
         for index in range(9):
@@ -100,7 +105,7 @@ class OpenAvoidance(CoverRule):
 @ew.kernel(allocates=False)
 def _hurry(data: Any, walker: Any, weights: ew.Array, stream: Any) -> None:
     around, threshold, persistence = data
-    walker.persistence += persistence * (_NEIGHBOURS[around[walker.cell]] < threshold)
+    walker.persistence += persistence * (_NEIGHBOURS[around[np.uint64(walker.cell)]] < threshold)
 
 
 @ew.component
@@ -126,19 +131,19 @@ _NOT_YET, _EXPLORING, _RETURNING = range(3)
 def _remember(data: Any, walker: Any, weights: ew.Array, stream: Any) -> None:
     """`memory` is the walker's state, and its columns and rows from the last cell of cover."""
     around, _, memory = data
-    if not walker.outside and (around[walker.cell] >> STAY) & 1:
+    if _in_cover(around, walker):
         memory[0], memory[1], memory[2] = _EXPLORING, 0, 0
     elif walker.moved == 0:
         memory[0] = _NOT_YET
     else:
-        memory[1] += walker.choice % 3 - 1
-        memory[2] += walker.choice // 3 - 1
+        memory[1] += ACROSS[walker.choice]
+        memory[2] += DOWN[walker.choice]
 
 
 @ew.kernel(allocates=False)
 def _turn_back(data: Any, walker: Any, weights: ew.Array, stream: Any) -> None:
     around, urge, memory = data
-    bits = around[walker.cell]
+    bits = np.int64(around[np.uint64(walker.cell)])
     if (bits >> STAY) & 1 or memory[0] == _NOT_YET:
         return
     if memory[0] == _EXPLORING and draw.uniform(stream) * walker.moves >= urge * (walker.moved + 1):
@@ -147,7 +152,7 @@ def _turn_back(data: Any, walker: Any, weights: ew.Array, stream: Any) -> None:
     nearest, equals = 1 << 60, 0
     for index in range(9):
         if index != STAY and ((bits >> index) & 1 == 1 if bits else weights[index] > 0):
-            distance = (memory[1] + index % 3 - 1) ** 2 + (memory[2] + index // 3 - 1) ** 2
+            distance = (memory[1] + ACROSS[index]) ** 2 + (memory[2] + DOWN[index]) ** 2
             if distance <= nearest:
                 nearest, equals = distance, equals + 1 if distance == nearest else 1
                 if equals == 1 or draw.below(stream, equals) == 0:
@@ -177,7 +182,7 @@ def _count_open(data: Any, walker: Any, weights: ew.Array, stream: Any) -> None:
     if walker.moved == 0:
         share[walker.animal] = 0
     else:
-        share[walker.animal] += walker.outside or not (around[walker.cell] >> STAY) & 1
+        share[walker.animal] += not _in_cover(around, walker)
 
 
 @ew.kernel(allocates=False)

@@ -1,7 +1,6 @@
 """Rules that a walk applies animal by animal, compiled into the walk's own loop."""
 
 import functools
-from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import numpy as np
@@ -31,6 +30,10 @@ WALKER = np.dtype(
 )
 STAY = 4
 """`weights` has the 3 × 3 cells around the walker: 3 × (rows + 1) + (columns + 1), for offsets from −1 to 1."""
+
+HEADINGS = np.array([225.0, 270.0, 315.0, 180.0, np.nan, 0.0, 135.0, 90.0, 45.0])
+ACROSS, DOWN = np.array([-1, 0, 1] * 3), np.repeat([-1, 0, 1], 3)
+"""For each index in `weights`: the heading that leads there, and the columns and rows that it lies away."""
 
 STAGES = ("begin", "weigh", "arrive", "leave", "end")
 
@@ -87,33 +90,26 @@ _first = _rest = nothing  # Replaced through `using`.
 
 
 @ew.kernel(allocates=False)
-def _for_walker(data: Any, walker: Any, weights: Any, stream: Any) -> None:
-    if len(data[0]) == 0 or data[0][walker.turn]:
-        _first(data[1], walker, weights, stream)
-    _rest(data[2], walker, weights, stream)
+def _for_some(data: Any, walker: Any, weights: Any, stream: Any) -> None:
+    if data[2][walker.turn]:
+        _first(data[0], walker, weights, stream)
+    _rest(data[1], walker, weights, stream)
 
 
 @ew.kernel(allocates=False)
-def _for_replicate(data: Any, walker: Any, weights: Any, stream: Any) -> None:
-    _first(data[1], walker, weights, stream)
-    _rest(data[2], walker, weights, stream)
+def _for_all(data: Any, walker: Any, weights: Any, stream: Any) -> None:
+    _first(data[0], walker, weights, stream)
+    _rest(data[1], walker, weights, stream)
 
 
 @functools.cache
-def chained(rules: tuple[Any, ...], stage: str) -> ew.Kernel:
-    """One kernel that calls this stage of each class of rule in turn, on data from `nested`."""
-    if all(getattr(rule, stage) is nothing for rule in rules):
+def chained(rules: tuple[tuple[Any, bool], ...], stage: str) -> ew.Kernel:
+    """One kernel that calls this stage of each rule in turn. A rule is its class, and whether it has a `where`.
+
+    The kernel's data are (the first rule's data, the same for the rest), and then its mask of walkers if it has one.
+    """
+    if all(getattr(rule, stage) is nothing for rule, _ in rules):
         return nothing
-    link = _for_replicate if stage in ("begin", "end") else _for_walker
-    return link.using(_first=getattr(rules[0], stage), _rest=chained(rules[1:], stage))
-
-
-_ALL = np.zeros(0, bool)
-
-
-def nested(masks: Sequence[ew.Array | None], data: Sequence[tuple[Any, ...]]) -> tuple[Any, ...]:
-    """Each rule's walkers (None for all) and data, as (mask, data, the rest)."""
-    rest: tuple[Any, ...] = ()
-    for mask, own in zip(reversed(masks), reversed(data), strict=True):
-        rest = (_ALL if mask is None else mask, own, rest)
-    return rest
+    rule, is_limited = rules[0]
+    link = _for_some if is_limited and stage not in ("begin", "end") else _for_all
+    return link.using(_first=getattr(rule, stage), _rest=chained(rules[1:], stage))

@@ -1,7 +1,6 @@
 """Movement cell by cell, one animal after another."""
 
 import functools
-import math
 from collections.abc import Sequence
 from typing import Any, ClassVar
 
@@ -10,12 +9,24 @@ import numpy as np
 import ecoweave as ew
 from ecoweave import draw, kinds, parameter
 from ecoweave_plugins.movement.ground import Movement, is_barred, is_outside, passable_cells
-from ecoweave_plugins.movement.rules import STAGES, STAY, WALKER, MoveRule, Turning, chained, nested, nothing
+from ecoweave_plugins.movement.rules import (
+    ACROSS,
+    DOWN,
+    HEADINGS,
+    STAGES,
+    STAY,
+    WALKER,
+    MoveRule,
+    Turning,
+    chained,
+    nothing,
+)
 from ecoweave_plugins.space.grid import Grid, folded, require_grid
 from ecoweave_plugins.variables import HEADING, PASSABLE
 
 ORDERS = ("random", "random_by_cell", "oldest_first")
-_NO_HEADINGS = np.zeros(0)
+_NO_HEADINGS, _NO_CELLS, _NO_TRAIL = np.zeros(0), np.zeros(0, np.int64), np.zeros((0, 3), np.int64)
+_LENGTHS = np.hypot(ACROSS, DOWN)
 
 
 @ew.component
@@ -99,15 +110,20 @@ def walk(
     """Run the compiled loop with these parts. Without `turning`, `moves` must be 0."""
     grid = now.fact(Grid)
     data = [rule.data(context, walkers) for rule, context in rules]
-    masks = [walkers[context.where] if context.where and turning else None for _, context in rules]
-    trail = np.empty((int(moves.sum()) if now.wants("move") else 0, 3), np.int64)
-    cells = walkers.within("patch") if order == "random_by_cell" else walkers.index
+    nested: tuple[Any, ...] = ()
+    classes: tuple[Any, ...] = ()
+    for (rule, context), own in zip(rules[::-1], data[::-1], strict=True):
+        where = context.where if turning else None
+        nested = (own, nested) if where is None else (own, nested, walkers[where])
+        classes = ((type(rule), where is not None), *classes)
+    trail = np.empty((int(moves.sum()), 3), np.int64) if now.wants("move") else _NO_TRAIL
+    cells = walkers.within("patch") if order == "random_by_cell" else _NO_CELLS
     kept = (now.column("heading"), now.column("path_length")) if turning else (_NO_HEADINGS, _NO_HEADINGS)
-    classes: tuple[Any, ...] = (type(turning) if turning else None, tuple(type(rule) for rule, _ in rules))
-    made = _loop(*classes)(
+    steering: Any = type(turning) if turning else None
+    made = _loop(steering, classes)(
         *(now.streams, walkers.starts, walkers.index, cells, order != "oldest_first", moves),
         *(grid.extent, grid.cell_size, passable_cells(now), now.column("column"), now.column("row"), *kept),
-        *(turning.data(now.part(turning), walkers) if turning else (), nested(masks, data), trail),
+        *(turning.data(now.part(turning), walkers) if turning else (), nested, trail),
     )
     now.touch()
     if len(trail):
@@ -158,7 +174,7 @@ def _walk(
         _begin(rules, walker, weights, stream)
         for place in range(starts[replicate], starts[replicate + 1]):
             turn = turns[place]
-            animal = animals[turn]
+            animal = np.uint64(animals[turn])
             if is_outside(extent, column[animal], row[animal]):
                 continue
             walker.animal, walker.turn, walker.moves, walker.moved = animal, turn, moves[turn], 0
@@ -175,7 +191,7 @@ def _walk(
                 if walker.choice < 0:
                     _choose(turning, walker, weights, stream)
                 elif walker.choice != STAY:
-                    walker.heading = math.degrees(math.atan2(walker.choice // 3 - 1, walker.choice % 3 - 1)) % 360
+                    walker.heading = HEADINGS[walker.choice]
                 if walker.choice < 0:
                     walker.trapped = True
                     break
@@ -195,10 +211,10 @@ def _open_cells(extent: Any, passable: ew.Array, walker: Any, weights: ew.Array)
     """Weigh each neighbour 1 if it can be entered, and 0 if not."""
     columns, rows = extent[0], extent[1]
     if 0 < walker.column < columns - 1 and 0 < walker.row < rows - 1:
-        corner = (walker.row - 1) * columns + walker.column - 1
-        for down in range(3):
-            for across in range(3):
-                weights[3 * down + across] = passable[corner + down * columns + across] if len(passable) else True
+        # Unsigned indices spare numba its test for negative ones.
+        corner = walker.cell - columns - 1
+        for index in range(9):
+            weights[index] = passable[np.uint64(corner + index // 3 * columns + index % 3)] if len(passable) else True
         return
     for index in range(9):
         column = folded(walker.column + index % 3 - 1, columns, extent[2])
@@ -207,26 +223,31 @@ def _open_cells(extent: Any, passable: ew.Array, walker: Any, weights: ew.Array)
 
 
 @ew.kernel(allocates=False)
-def _take_move(extent: Any, walker: Any) -> float:
+def _take_move(extent: Any, walker: Any) -> Any:
     """Make the chosen move, and return its length in cells."""
-    across, down = walker.choice % 3 - 1, walker.choice // 3 - 1
+    choice = np.uint64(walker.choice)
+    across, down = ACROSS[choice], DOWN[choice]
     walker.from_column, walker.from_row = walker.column, walker.row
     walker.column = folded(walker.column + across, extent[0], extent[2])
     walker.row = folded(walker.row + down, extent[1], extent[3])
     walker.cell = walker.row * extent[0] + walker.column
     walker.outside = is_outside(extent, walker.column, walker.row)
     walker.moved += 1
-    return math.sqrt(across * across + down * down)
+    return _LENGTHS[choice]
 
 
 @ew.kernel
 def _turns(streams: ew.Array, starts: ew.Array, cells: ew.Array, shuffled: bool) -> ew.Array:
     """The walkers in the order that they go: their cells in random order, and at random within each cell.
 
-    `cells` are numbers that rise from one replicate to the next; each walker may have its own.
+    `cells` are numbers that rise from one replicate to the next. Without any, the walkers are simply shuffled.
     """
-    turns = np.arange(len(cells))
+    turns = np.arange(starts[-1])
     if not shuffled:
+        return turns
+    if not len(cells):
+        for replicate in range(len(starts) - 1):
+            _shuffle(streams[replicate], turns, starts[replicate], starts[replicate + 1])
         return turns
     lowest, highest = cells.min(), cells.max()
     last_in_cell = np.full(highest - lowest + 1, -1, np.int32)

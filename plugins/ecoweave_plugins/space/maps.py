@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
+import attrs
 import numpy as np
 
 import ecoweave as ew
@@ -28,6 +29,13 @@ EXAMPLE_SETUP = """
         setup:
           habitat: {use: map, file: land.asc, classes: {water: 0, field: 1, scrub: 2, forest: 3}}
           passable: habitat != water"""
+
+
+@attrs.frozen
+class Legends:
+    """Each map's classes with their codes, by entry; empty for a map of numbers."""
+
+    classes: Mapping[str, Mapping[str, tuple[float, ...]]]
 
 
 @ew.component
@@ -58,6 +66,8 @@ class Map(ew.Process):
         about = f"From {self.file.name}" if self.file else "No map was given"
         labels = tuple(self.classes or ())
         variable = ew.Variable(model.name, about, per="cell", unit=self.unit, labels=labels, shared=True)
+        earlier = model.fact(Legends) or Legends({})
+        model.share(Legends({**earlier.classes, model.name: self.classes or {}}))
         if self.file is None:
             if not (model.has("cell") and self.nodata):
                 raise model.refuse("give a 'file'; only a later map with 'nodata' can do without", "file")
@@ -65,7 +75,7 @@ class Map(ew.Process):
             return
         laid = overlay(model, self.file, self.cell_size)
         raster = laid.raster
-        values = self._classified(model, raster) if labels else raster.values
+        values = classified(model, raster, self.classes) if self.classes else raster.values
         filling = self._filling(model, variable) if self.nodata else None
         if (missing := np.isnan(raster.values)).any():
             if filling is None:
@@ -83,31 +93,31 @@ class Map(ew.Process):
             raise model.refuse("give one class, or one number", "nodata")
         return filling
 
-    def _classified(self, model: ew.Declaration, raster: Raster) -> ew.Array:
-        """Codes are compared in single precision unless they are whole, for that is how most files hold 0.1."""
-        owners: dict[float, str] = {}
-        classes = np.full(raster.values.shape, ew.NONE)
-        for index, (label, codes) in enumerate((self.classes or {}).items()):
-            for code in codes:
-                if owners.setdefault(code, label) != label:
-                    raise model.refuse(f"the code {code:.10g} is in both {owners[code]} and {label}", "classes")
-            with np.errstate(over="ignore"):
-                classes[np.isin(raster.values, [*codes, *(float(np.float32(code)) for code in codes if code % 1)])] = (
-                    index
-                )
-        if (unknown := (classes == ew.NONE) & ~np.isnan(raster.values)).any():
-            found = np.unique(raster.values[unknown])
-            listed = ", ".join(f"{code:.10g}" for code in found[:20]) + f" and {len(found) - 20:,} more" * (
-                len(found) > 20
-            )
-            raise model.refuse(
-                f"{raster.name} has codes that are in no class: {listed}. The first is "
-                f"{raster.values[unknown][0]:.10g}, in {raster.first(unknown)}",
-                "classes",
-            )
-        return classes
-
     @ew.invariant
     def covers_the_grid(self, before: ew.Context, after: ew.Context) -> Any:
         """Every cell has a value."""
         return ~np.isnan(after.column(after.name))
+
+
+def classified(model: ew.Declaration, raster: Raster, legend: Mapping[str, tuple[float, ...]]) -> ew.Array:
+    """The index of the class of each of a file's cells; NONE where there are no data.
+
+    Codes are compared in single precision unless they are whole, for that is how most files hold 0.1.
+    """
+    owners: dict[float, str] = {}
+    classes = np.full(raster.values.shape, ew.NONE)
+    for index, (label, codes) in enumerate(legend.items()):
+        for code in codes:
+            if owners.setdefault(code, label) != label:
+                raise model.refuse(f"the code {code:.10g} is in both {owners[code]} and {label}", "classes")
+        with np.errstate(over="ignore"):
+            classes[np.isin(raster.values, [*codes, *(float(np.float32(code)) for code in codes if code % 1)])] = index
+    if (unknown := (classes == ew.NONE) & ~np.isnan(raster.values)).any():
+        found = np.unique(raster.values[unknown])
+        listed = ", ".join(f"{code:.10g}" for code in found[:20]) + f" and {len(found) - 20:,} more" * (len(found) > 20)
+        raise model.refuse(
+            f"{raster.name} has codes that are in no class: {listed}. The first is "
+            f"{raster.values[unknown][0]:.10g}, in {raster.first(unknown)}",
+            "classes",
+        )
+    return classes

@@ -14,6 +14,7 @@ from ecoweave_plugins.space.grid import require_grid
 from ecoweave_plugins.space.maps import EXAMPLE_FILES, EXAMPLE_SETUP
 from ecoweave_plugins.space.regions import add_places, on_cells
 from ecoweave_plugins.territories.cutting import Cell, centre, cut, patches, shares
+from ecoweave_plugins.variables import PASSABLE
 
 MOST_CELLS = 250_000
 """Of habitat to cut up: more would take minutes."""
@@ -61,6 +62,7 @@ def require_layout(model: ew.Declaration) -> Layout:
         raise model.refuse("this needs an earlier entry that uses 'territories'")
     model.read(layout.level)
     model.read(f"in_{layout.level}")
+    model.read(f"{layout.level}_habitat")
     model.read("in_cell")
     return layout
 
@@ -69,8 +71,9 @@ def require_layout(model: ew.Declaration) -> Layout:
 class Territories(ew.Process):
     """Cuts habitat into compact, connected territories of about equal size: a level, named after the entry.
 
-    It also makes `<name>_centre`, true in the middle cell of each. Cells that share a corner are connected, and
-    territories that touch are neighbours. They stay as they are cut at set-up.
+    Cells that share a corner are connected, and territories that touch are neighbours. They stay as they are cut
+    at set-up. `<name>_centre` is true in the middle cell of each, and `<name>_habitat` in the passable cells where
+    `cells` holds now: nobody settles in any other.
     """
 
     cells: ew.Formula = parameter(kinds.Condition(per="cell"), "The habitat that is cut up.")
@@ -92,6 +95,9 @@ class Territories(ew.Process):
         grid = require_grid(model, bounded=True)
         if model.fact(Layout) is not None or grid.wrap:
             raise model.refuse("a model has one set of territories, on a grid that does not wrap")
+        if not model.is_shared(self.cells):
+            raise model.refuse("this can use only maps, parameters and time", "cells")
+        self._derive_habitat(model)
         shape = (grid.rows or 0, grid.columns or 0)
         pieces = [
             (region, piece)
@@ -115,9 +121,14 @@ class Territories(ew.Process):
             model.create(link, [region for region, _ in pieces])
         model.share(Layout(name, len(pieces), of_cell))
 
+    def _derive_habitat(self, model: ew.Declaration) -> None:
+        usable: list[str | ew.Formula] = [self.cells, *[PASSABLE.name] * model.has(PASSABLE.name)]
+        variable = ew.Variable(f"{model.name}_habitat", "Whether it is fit to settle in now", per="cell", dtype=bool)
+        model.derive(variable, lambda cells: np.all([cells[each] for each in usable], axis=0), usable)
+
     def _habitat(self, model: ew.Declaration, columns: int) -> dict[int, list[Cell]]:
         """Each region's cells of habitat."""
-        chosen = np.flatnonzero(on_cells(model, self.cells))
+        chosen = np.flatnonzero(on_cells(model, f"{model.name}_habitat"))
         if len(chosen) > MOST_CELLS:
             raise model.refuse(
                 f"this is {len(chosen):,} cells, and the limit is {MOST_CELLS:,}; coarsen the map", "cells"

@@ -7,7 +7,6 @@ import numpy as np
 
 import ecoweave as ew
 from ecoweave import draw, kinds, parameter
-from ecoweave_plugins.movement.ground import passable_cells
 from ecoweave_plugins.movement.walk import StandingRule
 from ecoweave_plugins.space.maps import EXAMPLE_FILES
 from ecoweave_plugins.territories.layout import EXAMPLE_TERRITORIES, Layout, require_layout
@@ -34,7 +33,7 @@ def _list_holders(data: Any, walker: Any, weights: ew.Array, stream: Any) -> Non
 @ew.kernel(allocates=False)
 def _settle(data: Any, walker: Any, weights: ew.Array, stream: Any) -> None:
     """Step into a vacant territory among the 3 × 3 cells or, failing that, into one that it can win."""
-    in_sight, territories, holders, _, column, row, sex, holds, passable, needs_mate, rank, yields, outcome = data
+    in_sight, territories, holders, _, column, row, sex, holds, habitat, needs_mate, rank, yields, outcome = data
     animal = walker.animal
     if holds[animal]:
         walker.stopped = True
@@ -47,7 +46,7 @@ def _settle(data: Any, walker: Any, weights: ew.Array, stream: Any) -> None:
         territory = territories[down, across]
         if territory < 0 or (needs_mate[walker.turn] and holders[territory, 1 - own] < 0):
             continue
-        if len(passable) and not passable[(down - 1) * in_sight.shape[1] + across - 1]:
+        if not habitat[(down - 1) * in_sight.shape[1] + across - 1]:
             continue
         rival = holders[territory, own]
         worth = 2 if rival < 0 else int((yields[rival] or outcome[rival] > 0) and rank[animal] > rank[rival])
@@ -84,9 +83,7 @@ class TerritorySettlement(StandingRule):
         kinds.Condition(), "Who settles only where there is a holder of the other sex.", default=False
     )
     rank: ew.Formula = parameter(kinds.Quantity(), "The higher wins a contest; in a tie, the holder.", default=0)
-    contestable: bool | None = parameter(
-        kinds.Deferred(), "Which holders can be ousted. It may use `settled_step`.", default=None
-    )
+    contestable: ew.Formula = parameter(kinds.Condition(), "Which holders can be ousted.", default=False)
 
     reads = (SEX,)
     changes = (COLUMN, ROW)
@@ -103,11 +100,11 @@ class TerritorySettlement(StandingRule):
             on_settling: {{resident: true}}
             on_eviction: {{resident: false}}
             rank: age
-            contestable: step - settled_step < 2
+            contestable: age > 4
     """
     example_files: ClassVar[Mapping[str, str]] = EXAMPLE_FILES
 
-    def declare(self, model: ew.Declaration) -> tuple[Layout, ew.Formula]:
+    def declare(self, model: ew.Declaration) -> Layout:
         super().declare(model)
         model.maintain(SETTLED_STEP)
         for key, values in (("on_settling", self.on_settling), ("on_eviction", self.on_eviction)):
@@ -118,18 +115,25 @@ class TerritorySettlement(StandingRule):
             raise model.refuse("who holds a territory cannot be random", "holders")
         if self.rank.constant is None and not self.on_eviction:
             raise model.refuse("with ranks there are contests, so give 'on_eviction'", "rank")
-        flag = ew.Variable("contestable", dtype=bool)
-        contestable = (
-            model.formula_for(flag, "contestable") if self.contestable else model.convert(False, kinds.Condition())
-        )
-        return require_layout(model), contestable
+        return require_layout(model)
 
     def data(self, now: ew.Context, walkers: ew.Rows) -> tuple[Any, ...]:
-        (layout, contestable), everyone = now.plan, now.all()
+        layout, everyone = now.plan, now.all()
         return (
             *(layout.in_sight, layout.bordered, np.empty((layout.count, 2), np.int64), everyone.starts),
-            *(now.column("column"), now.column("row"), now.column("sex"), everyone[self.holders], passable_cells(now)),
-            *(walkers[self.needs_mate], everyone[self.rank], everyone[contestable], np.zeros(len(everyone), np.int8)),
+            *(
+                now.column("column"),
+                now.column("row"),
+                now.column("sex"),
+                everyone[self.holders],
+                now.column(f"{layout.level}_habitat"),
+            ),
+            *(
+                walkers[self.needs_mate],
+                everyone[self.rank],
+                everyone[self.contestable],
+                np.zeros(len(everyone), np.int8),
+            ),
         )
 
     def conclude(self, now: ew.Context, walkers: ew.Rows, data: tuple[Any, ...]) -> None:
@@ -160,4 +164,4 @@ class TerritorySettlement(StandingRule):
 
     def _holders_by_sex(self, now: ew.Context) -> ew.Array:
         holders = now.all().where(self.holders)
-        return np.stack([holders.where(holders["sex"] == sex).count(now.plan[0].level) for sex in (0, 1)])
+        return np.stack([holders.where(holders["sex"] == sex).count(now.plan.level) for sex in (0, 1)])
