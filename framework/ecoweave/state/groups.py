@@ -9,7 +9,10 @@ from ecoweave.state.variables import Array
 
 @attrs.frozen
 class Groups:
-    """The groups of a batch, in order of replicate and then of each group's first member."""
+    """The groups of a batch, in order of replicate and then of their keys.
+
+    Young born group by group therefore lie in memory as they do on the ground, and near those that they will meet.
+    """
 
     of_individual: Array
     first_member: Array
@@ -56,7 +59,32 @@ def _group(starts: Array, first: Array, second: Array) -> tuple[Array, Array]:
                 members[count] = row
                 count += 1
             group[row] = table[slot]
+        _sort(members, earlier, count, first, second)
+    rank = np.empty(count, np.int64)
+    for index in range(count):
+        rank[group[members[index]]] = index
+    for row in range(len(group)):
+        group[row] = rank[np.uint64(group[row])]
     return group, members[:count]
+
+
+@kernel(allocates=False)
+def _sort(rows: Array, start: int, stop: int, first: Array, second: Array) -> None:
+    """Shell's sort of a stretch of rows by their keys: quick for few or nearly sorted ones, and quick to compile."""
+    gap = 1
+    while 9 * gap < stop - start:
+        gap = 3 * gap + 1
+    while gap:
+        for index in range(start + gap, stop):
+            row, place = rows[index], index
+            while place >= start + gap and (first[rows[place - gap]], second[rows[place - gap]]) > (
+                first[row],
+                second[row],
+            ):
+                rows[place] = rows[place - gap]
+                place -= gap
+            rows[place] = row
+        gap //= 3
 
 
 @kernel
