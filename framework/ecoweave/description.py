@@ -88,7 +88,7 @@ def _values(variable: Variable) -> str:
 
 def _overview(model: Model) -> list[str]:
     lines = [
-        f"{_code(entry.name)}, {_schedule(entry)}{_condition(entry)}: {_text(entry.component.summary())}"
+        f"{_code(entry.name)}, {_schedule(entry)}{_condition(entry)}: {_prose(entry.component.summary())}"
         for entry in _section(model, "processes")
         if entry.schedule
     ]
@@ -107,7 +107,8 @@ def _schedule(entry: Entry) -> str:
         return "never within this run"
     written = ", ".join(f"{key}: {_plain(entry.settings[key])}" for key in SCHEDULE_KEYS if key in entry.settings)
     if not written:
-        return "every step"
+        listens = entry.recording and entry.recording.events and isinstance(entry.recording.output, Table)
+        return "at each event" if listens else "every step"
     span = f"step {steps[0]:,}" if len(steps) == 1 else f"{len(steps):,} times, from step {steps[0]:,} to {steps[-1]:,}"
     return f"{_code(written)} ({span})"
 
@@ -141,7 +142,7 @@ def _submodel(entry: Entry, path: str) -> list[str]:
         given = entry.settings.get(name)
         if given is not None or (not parameter.required and parameter.default not in (None, "", [], {})):
             value = _code(_plain(given)) if given is not None else f"{_code(_plain(parameter.default))} (default)"
-            rows.append((_code(name), value, _unit(getattr(parameter.kind, "unit", "")), _text(parameter.help)))
+            rows.append((_code(name), value, _unit(getattr(parameter.kind, "unit", "")), _prose(parameter.help)))
     access = entry.access
     changes = access.changes - set(entry.creates)
     uses = {

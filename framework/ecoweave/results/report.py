@@ -11,7 +11,7 @@ from markdown_it import MarkdownIt
 from ecoweave.results import summary
 from ecoweave.results.contents import Contents
 from ecoweave.results.plots.figures import drawings
-from ecoweave.results.plots.sheet import Panel, save
+from ecoweave.results.plots.sheet import Panel, caption, save
 
 _MOST_ROWS = 200
 
@@ -23,7 +23,7 @@ def write_report(contents: Contents, path: Path) -> None:
             "name": name,
             "outline": summary.outline(each),
             "figure": _image(panels := draw()),
-            "caption": " ".join(dict.fromkeys(panel.note for panel in panels)),
+            "caption": caption(panels),
             "is_wide": len(panels) > 1,
             "table": summary.tabulated(each["summary"][:_MOST_ROWS]),
             "is_text": [isinstance(value, str) for row in each["summary"][:1] for value in row.values()],

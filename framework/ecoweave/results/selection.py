@@ -25,13 +25,13 @@ def select(contents: Contents, names: Sequence[str], selections: Sequence[str]) 
             scenarios = scenarios.take(_chosen(scenarios, text))
         elif key in contents.coordinates:
             scenarios = scenarios.take(_chosen(contents.coordinates[key].take(scenarios.index), text))
-        elif not any(key in _keys(each) for each in observations.values()):
-            own = [name for each in observations.values() for name in _keys(each)]
+        elif not any(key in own_keys(each) for each in observations.values()):
+            own = [name for each in observations.values() for name in own_keys(each)]
             hint = suggest(key, ["scenario", "replicate", *contents.coordinates, *own])
             raise InputError(f"--select: nothing here has an axis or a column '{key}'.{hint}")
         else:
             for name, each in observations.items():
-                if key in _keys(each):
+                if key in own_keys(each):
                     observations[name] = (
                         _rows(each, key, text) if isinstance(each, StoredTable) else _part(each, key, text)
                     )
@@ -43,7 +43,8 @@ def select(contents: Contents, names: Sequence[str], selections: Sequence[str]) 
     return attrs.evolve(contents, scenarios=scenarios, replicates=replicates, observations=observations)
 
 
-def _keys(observation: Observation) -> list[str]:
+def own_keys(observation: Observation) -> list[str]:
+    """Its axes or columns, by which it can be narrowed."""
     if isinstance(observation, StoredTable):
         return list(observation.columns)
     times = [] if observation.time is None else ["time", observation.time.name]

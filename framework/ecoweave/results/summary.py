@@ -176,7 +176,7 @@ def outline(observation: Record) -> str:
         shape = f"columns: {', '.join(columns[:12])}" + (f" and {len(columns) - 12} more" if len(columns) > 12 else "")
         return "; ".join([observation["description"], shape, *observation["notes"]])
     unit = "" if observation["unit"] == "1" else f" [{observation['unit']}]"
-    shape = " × ".join(f"{size:,} {name}" for name, size in observation["axes"].items())
+    shape = " × ".join(f"{name} ({size:,})" for name, size in observation["axes"].items())
     return "; ".join(part for part in (observation["description"] + unit, shape, *observation["notes"]) if part)
 
 

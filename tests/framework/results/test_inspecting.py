@@ -84,7 +84,12 @@ def test_each_scenario_is_summarised_at_its_own_end_and_only_if_it_records(folde
 
 def test_the_text_says_what_was_run_and_stored(walkers):
     text = cli("inspect", walkers).out
-    for expected in ("Walkers on a synthetic map", "6, by survival, moves", "synthetic_cover.asc", "4 year × 2 sex"):
+    for expected in (
+        "Walkers on a synthetic map",
+        "6, by survival, moves",
+        "synthetic_cover.asc",
+        "year (4) × sex (2)",
+    ):
         assert expected in text
 
 

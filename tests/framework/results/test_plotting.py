@@ -128,6 +128,14 @@ def test_paths_are_one_line_for_each_individual_of_one_replicate(result):
     assert ground.get_array().sum() == 9
 
 
+def test_the_note_says_what_each_panel_shows_and_what_was_selected(walkers):
+    with open_contents(walkers) as contents:
+        found = drawings(contents, ["paths", "visits"], ["survival=0.9", "moves=1,2", "time=..1"])
+        note = sheet.caption([panel for draw in found.values() for panel in draw()])
+    assert note.startswith("(a–b) A line for each individual")
+    assert note.endswith("Replicate 0. Only time=..1. (c–d) Mean of 5 replicates.")
+
+
 def test_a_column_over_space_and_time(folder):
     table = run(
         """

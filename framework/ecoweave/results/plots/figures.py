@@ -4,16 +4,20 @@ import functools
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
+import attrs
+
 from ecoweave.errors import InputError, suggest
 from ecoweave.results.contents import Contents, StoredSeries, StoredTable
 from ecoweave.results.destination import choose_format, file_name, write_files
 from ecoweave.results.plots.series import series_panels
 from ecoweave.results.plots.sheet import Panel, message, save
 from ecoweave.results.plots.tables import table_panels
-from ecoweave.results.selection import select
+from ecoweave.results.selection import own_keys, select
 
 SUFFIXES = {".png": "png", ".svg": "svg", ".pdf": "pdf"}
-_MOST_TOGETHER = 36
+_MOST_TOGETHER = 26
+_SHOWN = {"scenario", "replicate"}
+"""Selections that a figure's titles and notes show anyway."""
 
 Drawings = Mapping[str, Callable[[], list[Panel]]]
 """By name. Nothing is read until one is called."""
@@ -55,7 +59,14 @@ def drawings(
             found[name] = functools.partial(series_panels, chosen, each, against)
         elif not against:
             found[name] = functools.partial(table_panels, chosen, each, column if dot else None, ground)
+        applied = [text for text in selections if text.partition("=")[0].strip() in {*own_keys(each)} - _SHOWN]
+        if applied and name in found:
+            found[name] = functools.partial(_noting, found[name], f" Only {', '.join(applied)}.")
     return found
+
+
+def _noting(draw: Callable[[], list[Panel]], more: str) -> list[Panel]:
+    return [attrs.evolve(panel, note=panel.note + more) for panel in draw()]
 
 
 def write_figures(

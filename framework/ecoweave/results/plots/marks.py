@@ -42,7 +42,9 @@ def bands(lines: Sequence[Line], x: str, y: str, span: Any, axes: Any, steps: bo
     style = {"drawstyle": "steps-post"} if steps else {}
     for line, colour in zip(lines, colours(len(lines)), strict=True):
         shade = {"step": "post" if steps else None, "rasterized": len(line.y) > 5000}
-        axes.fill_between(line.x, line.low, line.high, color=colour, alpha=0.18, linewidth=0, **shade)
+        axes.fill_between(
+            line.x, line.low, line.high, color=colour, alpha=0.2 / len(lines) ** 0.5, linewidth=0, **shade
+        )
         marker = "o" if np.isfinite(line.y).sum() < 15 and not steps else ""
         axes.plot(line.x, line.y, color=colour, marker=marker, label=_key(line, lines), **style)
     axes.set(xlabel=x, ylabel=y, ylim=span)

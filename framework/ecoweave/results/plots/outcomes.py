@@ -65,9 +65,9 @@ def _curves(table: Any, step: str, note: str) -> list[Panel]:
         line = Line(str(key[0]), rows["time"].to_numpy() * timescale.per_step, *series)
         panels.setdefault(titled(*(heading(str(each)) for each in key[1:])), []).append(line)
     titles, note = some(list(panels), note)
-    draw = functools.partial
+    draw, span = functools.partial, marks.limits([line for title in titles for line in panels[title]])
     return [
-        Panel(draw(marks.bands, panels[title], timescale.label, heading(value), None, steps=True), title, note)
+        Panel(draw(marks.bands, panels[title], timescale.label, heading(value), span, steps=True), title, note)
         for title in titles
     ]
 

@@ -1,6 +1,7 @@
 """Panels, and how they are laid out and saved as one figure."""
 
 import contextlib
+import itertools
 import math
 import textwrap
 import warnings
@@ -75,7 +76,7 @@ def titled(*parts: str) -> str:
 
 def label(text: str, unit: str = "") -> str:
     unbroken = unit.replace(" ", "\N{NO-BREAK SPACE}")
-    return wrapped(text if unit in ("", "1") else f"{text} ({unbroken})", 38).replace("\N{NO-BREAK SPACE}", " ")
+    return wrapped(text if unit in ("", "1") else f"{text} ({unbroken})", 34).replace("\N{NO-BREAK SPACE}", " ")
 
 
 def heading(name: str, unit: str = "") -> str:
@@ -129,7 +130,7 @@ def compose(panels: Sequence[Panel], title: str) -> Figure:
     rows = math.ceil(count / columns)
     width = (6.0, 8.6, 11.4)[columns - 1]
     heights = [max(panel.height for panel in panels[row * columns : (row + 1) * columns]) for row in range(rows)]
-    note = wrapped(" ".join(dict.fromkeys(panel.note for panel in panels)), int(width * 17), 8)
+    note = wrapped(caption(panels), int(width * 17), 30)
     title = wrapped(title, int(width * 11))
     margin = 0.13 * len(note.splitlines()) + 0.2 * len(title.splitlines()) + 0.2
     figure = Figure((width, sum(heights) * (1.15 if columns == 1 else 1) + margin), layout="constrained")
@@ -137,7 +138,7 @@ def compose(panels: Sequence[Panel], title: str) -> Figure:
     for number, panel in enumerate(panels):
         axes = figure.add_subplot(grid[number])
         panel.draw(axes)
-        letter = f"({chr(ord('a') + number)}) " if 1 < count <= 26 else ""
+        letter = f"({_letter(number)}) " if count > 1 else ""
         axes.set_title(wrapped(letter + panel.title, 70 if columns == 1 else 44))
     _add_legends(figure, count)
     if title:
@@ -145,6 +146,18 @@ def compose(panels: Sequence[Panel], title: str) -> Figure:
     if note:
         figure.supxlabel(note, x=0.01, ha="left", fontsize=7.5, color="#444444")
     return figure
+
+
+def caption(panels: Sequence[Panel]) -> str:
+    """The notes, each with the letters of its panels unless it is about them all."""
+    runs = [(note, list(run)) for note, run in itertools.groupby(range(len(panels)), lambda n: panels[n].note)]
+    if len(runs) == 1:
+        return runs[0][0]
+    return " ".join(f"({'–'.join(map(_letter, sorted({run[0], run[-1]})))}) {note}" for note, run in runs if note)
+
+
+def _letter(number: int) -> str:
+    return chr(ord("a") + number)
 
 
 def _add_legends(figure: Figure, panels: int) -> None:
