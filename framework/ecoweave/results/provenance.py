@@ -93,14 +93,14 @@ def _require_self_contained(file: Any) -> None:
     """HDF5 can point into other files, which would let a stranger's result put yours into a report."""
     import h5py
 
-    def leads_outside(name: str, link: Any) -> str | None:
-        if not isinstance(link, h5py.HardLink):
-            return name
-        item = file[name]
-        return name if isinstance(item, h5py.Dataset) and (item.external or item.is_virtual) else None
-
-    if name := file.visititems_links(leads_outside):
-        raise ValueError(f"'{name}' is a link, or lies outside the file")
+    groups = [file]
+    for group in groups:  # Not h5py's own visitor, which garbles an error in a damaged file.
+        for name in group:
+            item = group[name] if isinstance(group.get(name, getlink=True), h5py.HardLink) else None
+            if item is None or (isinstance(item, h5py.Dataset) and (item.external or item.is_virtual)):
+                raise ValueError(f"'{name}' is a link, or lies outside the file")
+            if isinstance(item, h5py.Group) and item not in groups:
+                groups.append(item)
 
 
 def stored_spec(path: Path) -> tuple[str, str, dict[str, bytes]]:

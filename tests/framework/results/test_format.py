@@ -74,6 +74,14 @@ def _edited(change):
     return edit
 
 
+def _overwritten(path):
+    with h5py.File(path) as file:
+        start = h5py.h5o.get_info(file["abundance"].id).addr
+    with path.open("rb+") as file:
+        file.seek(start + 16)
+        file.write(b"rubbish")
+
+
 def _linked(file):
     file["other"] = h5py.ExternalLink("walkers.h5", "abundance")
 
@@ -90,6 +98,7 @@ def _linked(file):
         (_edited(lambda file: file.attrs.update(ecoweave_format="one")), "damaged"),
         (_edited(lambda file: file.attrs.update(status="unfinished")), "did not finish"),
         (_edited(lambda file: file.pop("provenance")), "damaged"),
+        (_overwritten, "damaged"),
         (_edited(_linked), "'other' is a link, or lies outside the file"),
     ],
 )
