@@ -1,5 +1,6 @@
 """Components: one frozen class for one process, with a declaration that everything else is drawn from."""
 
+import functools
 import inspect
 import re
 from collections.abc import Callable, Mapping
@@ -74,6 +75,7 @@ class Component:
         return {field.name: Parameter(field.name, *field.metadata["ecoweave"]) for field in attrs.fields(cls)}  # type: ignore[arg-type]
 
     @classmethod
+    @functools.cache
     def invariants(cls) -> dict[str, Callable[..., Any]]:
         """By the sentence that states it, each method marked with `invariant`."""
         marked = inspect.getmembers(cls, lambda member: getattr(member, "is_invariant", False))

@@ -52,10 +52,10 @@ class SpecWarning(UserWarning):
     """Part of a spec has no effect."""
 
 
-def nearest(name: object, known: Iterable[str]) -> str | None:
+def nearest(name: object, known: Iterable[str], likeness: float = 0.6) -> str | None:
     """The known name that `name` is most likely a slip for."""
     by_lower_case = {option.lower(): option for option in known}
-    matches = difflib.get_close_matches(str(name)[:100].lower(), by_lower_case, n=1)
+    matches = difflib.get_close_matches(str(name)[:100].lower(), by_lower_case, n=1, cutoff=likeness)
     return by_lower_case[matches[0]] if matches else None
 
 

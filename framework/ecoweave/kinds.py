@@ -263,7 +263,8 @@ class File(Kind):
         try:
             return settings.inputs.open(node.value, node.origin.folder)
         except InputError as error:
-            raise Refusal(node, str(error)) from None
+            hint = " To leave out a file that a parameter names, set the parameter to none." * is_name(node.value)
+            raise Refusal(node, f"{error}{hint}") from None
 
     def __str__(self) -> str:
         return "a file"

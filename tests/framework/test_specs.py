@@ -131,6 +131,12 @@ def test_a_problem_is_reported_in_the_file_that_has_it(variant):
     assert "variant.yaml:3: processes: there is no 'ageng' to remove. Did you mean 'ageing'?" in outcome.err
 
 
+def test_one_faulty_entry_does_not_bury_its_problem_under_those_of_its_readers():
+    outcome = cli("check", "lynx", "--set", "habitat_map=missing.tif")
+    assert len(outcome.err.splitlines()) == 1, outcome.err
+    assert "missing.tif" in outcome.err
+
+
 def test_a_misspelt_parameter_in_a_variant_is_an_error(variant):
     outcome = cli("check", variant("parameters: {ratee: 0.1}"))
     assert (outcome.status, outcome.err.strip()) == (

@@ -61,7 +61,7 @@ def _aggregate(compiler: "Compiler", name: str, call: ast.Call) -> Term:
         if keyword.arg not in levels or not isinstance(keyword.value, ast.Name):
             raise compiler.refuse(f"{name}() takes only per=LEVEL and over=LEVEL by name")
         if (level := keyword.value.id) not in catalogue.level_names:
-            raise compiler.refuse(f"no level '{level}'.{suggest(level, catalogue.level_names)}")
+            raise compiler.refuse(f"no level '{level}'.{suggest(level, catalogue.level_names)}", level)
         levels[keyword.arg] = level
     over, per = levels["over"], levels["per"]
     if per == over and not any(keyword.arg == "per" for keyword in call.keywords):

@@ -43,7 +43,7 @@ ROW_WISE: dict[str, tuple[int, Callable[..., Any]]] = {
 
 def _whole(rows: "Rows", values: Any) -> Any:
     rows.require(
-        np.floor(values) == values, "a random function needs a whole number here", np.resize(values, len(rows))
+        np.floor(values) == values, "a random function needs a whole number here", np.broadcast_to(values, len(rows))
     )
     return values
 

@@ -13,7 +13,7 @@ from ecoweave.runner.acting import Actor
 from ecoweave.runner.batch import Batch
 from ecoweave.runner.recorder import look
 from ecoweave.spec.model import Entry
-from ecoweave.state.catalogue import Access
+from ecoweave.state.catalogue import STEP, Access
 from ecoweave.state.context import Context
 from ecoweave.state.rows import Rows
 from ecoweave.state.state import State
@@ -55,12 +55,15 @@ class InvariantChecks:
         """Derived variables hold at all times, and so do the invariants of components that do nothing else."""
         state = batch._state
         fresh = state.copy()
+        changing = {STEP}.union(*(entry.access.changes for entry in batch.model.entries if entry.schedule))
         for entry in batch.model.entries:
             turn = _Turn(batch, entry, fresh, state)
             try:
                 for each in entry.with_parts():
                     for name in state.catalogue.derivations.keys() & set(each.creates):
-                        turn.check_derived(state.catalogue.variables[name])
+                        variable, sources = state.catalogue.variables[name], state.catalogue.derivations[name].sources
+                        if not (variable.shared and state.step) or sources & changing:  # Most maps never change.
+                            turn.check_derived(variable)
                 if isinstance(entry.component, Process) and not defines(entry.component, "step"):
                     turn.check_own_rules()
             except RunError:  # Undefined just now. That stops the run only if the model itself reads it.
@@ -132,7 +135,8 @@ class _Turn:
     def check_own_rules(self) -> None:
         before = self.before if defines(self.entry.component, "step") else self.after
         for entry in self.entry.with_parts():
-            self._check_rules(entry, Context(before.copy(), entry), Context(self.after.copy(), entry))
+            if entry.component.invariants():
+                self._check_rules(entry, Context(before.copy(), entry), Context(self.after.copy(), entry))
 
     def _check_rules(self, entry: Entry, *arguments: Any) -> None:
         for statement, rule in entry.component.invariants().items():

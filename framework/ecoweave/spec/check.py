@@ -72,7 +72,9 @@ def build_model(spec: Node, registry: "Registry", inputs: Inputs, findings: Find
         for node, check in reading.last_checks:
             if message := check(tuple(entries)):
                 findings.problems.append(node.problem(message))
-    findings.explain_unknown_names(catalogue.creators)
+    findings.explain_unknown_names(
+        catalogue.creators, [name for key in SECTIONS for name in mapping(spec, key, Findings())]
+    )
     return Model(catalogue, tuple(entries), limit, {name: node.plain() for name, node in parameters.items()})
 
 

@@ -39,6 +39,7 @@ class Declaration:
         self._settings = settings
         self._catalogue = settings.catalogue
         self._creates: list[str] = []
+        self._missed_a_fact = False
         self._output: Series | Table | None = None
         self._where: Formula | None = None
 
@@ -188,6 +189,7 @@ class Declaration:
         self._catalogue.facts[type(fact)] = fact
 
     def fact(self, kind: type[Fact]) -> Fact | None:
+        self._missed_a_fact |= kind not in self._catalogue.facts
         return cast("Fact | None", self._catalogue.facts.get(kind))
 
     def output(self, output: Series | Table) -> None:

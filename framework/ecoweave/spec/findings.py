@@ -1,9 +1,9 @@
 """The problems and warnings found while checking, gathered so that all are reported at once."""
 
 import contextlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 
-from ecoweave.errors import Problem, suggest
+from ecoweave.errors import Problem, nearest, suggest
 from ecoweave.spec.nodes import Node, Refusal
 
 
@@ -36,13 +36,13 @@ class Findings:
             if key not in allowed:
                 self.problems.append(child.beside(f"no {noun} '{key}'.{suggest(key, allowed)}"))
 
-    def explain_unknown_names(self, creators: Mapping[str, str]) -> None:
+    def explain_unknown_names(self, creators: Mapping[str, str], entry_names: Collection[str]) -> None:
         """Now that every entry is read: tell a name used too early from a slip, and drop mere after-effects."""
         for index, refusal, incomplete in reversed(self._unknown):
             if refusal.unknown in creators:
                 creator = creators[str(refusal.unknown)]
                 message = f"'{refusal.unknown}' is used before {creator} creates it; change their order"
                 self.problems[index] = refusal.node.problem(message)
-            elif incomplete and "Did you mean" not in refusal.message:
+            elif incomplete and (refusal.unknown in entry_names or not nearest(refusal.unknown, creators, 0.85)):
                 del self.problems[index]
         self._unknown.clear()

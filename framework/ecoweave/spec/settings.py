@@ -141,7 +141,8 @@ class Settings:
         try:
             plan = self._call_declare(component, model)
         except Exception as error:
-            if quietly:  # It was handed faulty parameters, which are reported already.
+            # It was handed faulty parameters, or lacks what a faulty entry would have shared: both are reported.
+            if quietly or (model._missed_a_fact and self.findings.incomplete):
                 raise Noted from None
             if isinstance(error, InputError):
                 raise Refusal(self.node, str(error)) from None
