@@ -63,7 +63,10 @@ class Regions(ew.Process):
 
     def _numbers(self, model: ew.Declaration, name: str, given: tuple[float, ...], numbers: list[int]) -> Any:
         if given and len(given) != len(numbers):
-            raise model.refuse(f"'{name}' has {len(given)} values, but the map has {len(numbers)} regions", "values")
+            raise model.refuse(
+                f"'{name}' has {len(given)} values, but the map has {len(numbers)} regions; give one each, or []",
+                "values",
+            )
         return given or np.nan
 
     def _flags(self, model: ew.Declaration, name: str, given: tuple[float, ...], numbers: list[int]) -> Any:

@@ -74,7 +74,11 @@ def overlay(model: ew.Declaration, file: ew.InputFile, cell_size: float | None =
     if cell_size is not None:
         raise model.refuse(f"the first map, {first.name}, sets the size of the cells for all", "cell_size")
     if why := first.frame.mismatch(raster.frame):
-        raise model.refuse(f"{raster.name} does not line up with {first.name}: {why}", "file")
+        raise model.refuse(
+            f"{raster.name} does not line up with {first.name}: {why}. "
+            "Give a map that does or, to do without, set its parameter to none",
+            "file",
+        )
     return Overlay(attrs.evolve(raster, frame=first.frame), grid)
 
 

@@ -55,7 +55,10 @@ def _halvings(cells: list[Cell], count: int) -> Iterator[tuple[float, float, lis
     """Ways to cut across a patch: how uneven each is, how sprawling, its two sides, and the first side's pieces."""
     points = np.array(cells, float)
     wanted = round(len(cells) * (count // 2) / count)
-    for direction in ((1, 0), (0, 1), (1, 1), (1, -1), (-1, 0), (0, -1), (-1, -1), (-1, 1)):
+    directions = _AROUND
+    if count > 4:  # Later cuts make up for a poor one, so one across the greatest length will do.
+        directions = [max(_AROUND[4:], key=lambda each: round((points @ each).std() / np.hypot(*each), 9))]
+    for direction in directions:
         near = _grown(dict(zip(cells, (points @ direction).tolist(), strict=True)), wanted)
         # What the cut has stranded joins the near side, which it touches.
         far = max(patches([cell for cell in cells if cell not in near]), key=len)

@@ -16,7 +16,7 @@ from ecoweave_plugins.space.regions import add_places, on_cells
 from ecoweave_plugins.territories.cutting import Cell, centre, cut, patches, shares
 from ecoweave_plugins.variables import PASSABLE
 
-MOST_CELLS = 250_000
+MOST_CELLS = 100_000
 """Of habitat to cut up: more would take minutes."""
 
 EXAMPLE_TERRITORIES = f"""{EXAMPLE_SETUP}
