@@ -1,9 +1,12 @@
 """What the tests of studies share: a small model that uses every kind of record, and comparing result files."""
 
+import time
+
 import h5py
 import numpy as np
 
 from ecoweave.runner.pieces import Piece
+from ecoweave.spec.read import dump
 from support import spec
 
 MODEL = """
@@ -56,3 +59,50 @@ def assert_same(result, expected):
 def saved_steps(folder):
     """The steps that the checkpoints in a `.partial` folder have reached."""
     return np.array([Piece(path).notes["step"] for path in folder.glob("state-*.piece")])
+
+
+TRAP = '''
+import os
+import time
+from pathlib import Path
+
+import ecoweave as ew
+
+
+@ew.component
+class Trap(ew.Process):
+    """Changes nothing. Files in the working directory tell it to hold up the last replicate, or to fail on it."""
+
+    def step(self, now):
+        if now.step == 12 and Path("hold").exists():
+            time.sleep(1.1)  # Long enough to be due a checkpoint.
+        if now.step < 25 or 6 not in now._state.numbers:
+            return
+        if Path("crash").exists():
+            raise ZeroDivisionError("sprung")
+        if Path("die").exists():
+            os._exit(9)
+        while Path("hold").exists():
+            Path(f"held-{os.getpid()}").touch()
+            time.sleep(0.05)
+'''
+
+
+def write_trapped(folder):
+    """Writes `trap.py` and `trapped.yaml`, a study with a `Trap` in its last scenario."""
+    cases = {"free": {"survival": 0.5}, "trapped": {"processes.trap": {"use": "trap"}}}
+    (folder / "trap.py").write_text(TRAP)
+    (folder / "trapped.yaml").write_text(dump({"ecoweave": 1} | study(scenarios={"case": cases})))
+
+
+def wait_for(condition, seconds=60):
+    deadline = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.02)
+    return found
+
+
+def held_process(folder):
+    """The id of the process that the trap holds, once there is one."""
+    return int(wait_for(lambda: list(folder.glob("held-*")))[0].name.removeprefix("held-"))

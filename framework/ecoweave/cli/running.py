@@ -99,9 +99,11 @@ def check(
     settings: Settings = None,
     plugins: Plugins = None,
 ) -> None:
-    """Check a spec without running it, and report every problem."""
+    """Check a spec without running it, and report every problem, or else its scenarios, processes and output."""
+    from ecoweave.runner.preview import preview
+
     loaded = spec_from(spec, settings, plugins, replicates, steps, seed)
-    print(f"{loaded.name}: no problems found")
+    print(f"{loaded.name}: no problems found", preview(loaded), sep="\n\n")
 
 
 COMMANDS = (run, check)

@@ -11,7 +11,8 @@ from ecoweave.runner.unfinished import Unfinished, piece_name
 from ecoweave.spec.spec import Spec
 from ecoweave.state.variables import INDIVIDUAL, Array
 
-_MOST_SERIES_BYTES = 16 * 2**20
+_MOST_SERIES_BYTES = 128 * 2**20
+"""What a batch may record in all. It holds far less at a time."""
 
 
 @attrs.frozen(eq=False)
@@ -24,7 +25,7 @@ class Job:
     step: int = 0
     state: dict[str, Array] | None = None
     rows: tuple[str, ...] = ()
-    """The pieces that hold its tables so far."""
+    """The pieces that hold its records so far."""
 
     def name(self, kind: str, *more: int) -> str:
         return piece_name(kind, self.stage.scenarios[0], self.replicates, len(self.stage.scenarios), *more)
@@ -105,16 +106,13 @@ class Agenda:
             return
         later, unfinished = self._advanced(job, outcome), self._unfinished
         notes = {"run": self._mark, "step": outcome.step, "rows": job.rows}
-        rows = {f"{name}/{key}": column for name, table in outcome.tables.items() for key, column in table.items()}
         if outcome.state:
             if later.rows != job.rows:
-                unfinished.save(later.rows[-1], notes | {"rows": ()}, rows)
+                unfinished.save(later.rows[-1], notes | {"rows": ()}, outcome.records)
             unfinished.save(job.name("state"), notes | {"rows": later.rows}, outcome.state)
             return
-        # Time first, as they were recorded, so that nothing is copied.
-        series = {name: values.swapaxes(0, 1) for name, values in outcome.series.items()}
         scenario = job.stage.scenarios[0]
-        unfinished.save(piece_name("done", scenario, job.replicates), notes, series | rows)
+        unfinished.save(piece_name("done", scenario, job.replicates), notes, outcome.records)
         for stage in job.root.walk():
             if scenario in stage.scenarios and self._is_done(stage, job.replicates):
                 unfinished.discard(attrs.evolve(job, stage=stage).name("state"))
@@ -143,7 +141,7 @@ class Agenda:
         self.left += job.step * len(job.replicates)
 
     def _advanced(self, job: Job, outcome: Outcome) -> Job:
-        has_rows = any(len(table["replicate"]) for table in outcome.tables.values())
+        has_rows = any(array.size for array in outcome.records.values())
         rows = (*job.rows, job.name("rows", job.step, outcome.step)) if has_rows else job.rows
         return attrs.evolve(job, step=outcome.step, state=outcome.state, rows=rows)
 
@@ -167,7 +165,8 @@ class Agenda:
         trial.run(until=0)
         state, variables = trial._state, trial.model.catalogue.variables
         places = sum(len(column) for name, column in state.fixed.items() if not variables[name].shared)
-        rows = state.size(INDIVIDUAL) + places // 8 + 8
+        may_grow = any(entry.access.adds for entry in trial.model.entries)
+        rows = state.size(INDIVIDUAL) + places // 8 + (8 if may_grow else 2)
         by_rows = 1 if rows > 2000 else 20_000 // rows
         return max(min(by_rows, _MOST_SERIES_BYTES // max(self._spec.layout.bytes_per_replicate, 1)), 1)
 

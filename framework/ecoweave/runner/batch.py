@@ -43,9 +43,9 @@ class Batch:
         return self._state.step
 
     @property
-    def table_bytes(self) -> int:
-        """Roughly what the table rows recorded by this object take."""
-        return sum(each.nbytes for each in self._recorders.values() if isinstance(each, TableRecorder))
+    def recorded_bytes(self) -> int:
+        """Roughly what the records take that have not been handed over."""
+        return sum([recorder.nbytes for recorder in self._recorders.values()])
 
     def context(self, entry: Entry) -> Context:
         """The state as an entry sees it."""
@@ -72,6 +72,10 @@ class Batch:
     def observations(self) -> dict[str, Observed]:
         return {name: recorder.result() for name, recorder in self._recorders.items()}
 
+    def hand_over(self) -> dict[str, Observed]:
+        """The observations since the last call, which the batch then forgets."""
+        return {name: recorder.hand_over() for name, recorder in self._recorders.items()}
+
     def arrays(self) -> dict[str, Array]:
         """All that `load` needs to carry on from between two steps, not copied. Streams follow from the step."""
         arrays = {f"state/{key}": array for key, array in self._state.arrays().items()}
@@ -87,6 +91,12 @@ class Batch:
         for name, recorder in self._recorders.items():
             recorder.load(under(f"observe.{name}/"))
         self._is_set_up = True
+
+    def close(self) -> None:
+        """Let go of the records now. A batch is a web of cycles, and the collector may leave many lying for long."""
+        for recorder in self._recorders.values():
+            vars(recorder).clear()
+        vars(self._state).clear()
 
     def _plugin_for(self, entry: Entry) -> "_EntryPlugin":
         if entry.recording is None:

@@ -1,6 +1,7 @@
 """Joining the pieces of a run into its result file, a little at a time."""
 
 import errno
+import math
 import os
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -15,6 +16,7 @@ from ecoweave.spec.spec import Spec
 from ecoweave.state.variables import Array
 
 _MOST_ROWS = 2**17
+_MOST_VALUES = 2**19
 
 
 def join(spec: Spec, unfinished: Unfinished, mark: str, kept: int, output: Path) -> None:
@@ -46,7 +48,11 @@ def _write(spec: Spec, writer: ResultWriter, scenario: int, replicates: range, p
         if observation.shares[scenario] is None:
             continue
         if isinstance(observation.output, Series):
-            writer.write(scenario, replicates, {name: pieces[-1].read(name).swapaxes(0, 1)})
+            stride = max(_MOST_VALUES // max(math.prod(spec.layout.shape(name)), 1), 1)
+            for first in range(0, len(replicates), stride):
+                some = replicates[first : first + stride]
+                values = np.concatenate([piece.read(name, first, first + len(some)) for piece in pieces], axis=1)
+                writer.write(scenario, some, {name: values})
         else:
             for columns in _in_order(name, replicates, pieces):
                 writer.write(scenario, replicates, {name: columns})

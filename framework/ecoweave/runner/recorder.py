@@ -94,6 +94,11 @@ class TableRecorder(_Recorder):
         order = np.argsort(columns["replicate"], kind="stable")
         return {name: column[order] for name, column in columns.items()}
 
+    def hand_over(self) -> Observed:
+        observed = self.result()
+        self._chunks, self.nbytes = [{name: np.empty(0, dtype) for name, dtype in self._types.items()}], 0
+        return observed
+
 
 class SeriesRecorder(_Recorder):
     """Records the state as it is, a summary of it over the steps up to each record, or a tally of events."""
@@ -103,8 +108,10 @@ class SeriesRecorder(_Recorder):
         output = self._recording.output
         assert isinstance(output, Series)
         shape = (len(state.numbers), *output.shape)
-        self._values = np.zeros((len(self._schedule.steps), *shape), stored_type(output.dtype))
-        self._taken = 0
+        # Only the pages that are written take memory, and a long run hands its records over as it goes.
+        self._values = np.empty((len(self._schedule.steps), *shape), stored_type(output.dtype))
+        self._taken = self._handed = 0
+        self._record_bytes = self._values[:1].nbytes
         summarises = self._recording.summarise is not None
         self._running = np.zeros(shape if summarises else 0, self._values.dtype)
         by_row = self._recording.ranked_by is not None
@@ -125,13 +132,13 @@ class SeriesRecorder(_Recorder):
     def observe(self) -> None:
         recording = self._recording
         if recording.summarise is None:
-            self._values[self._taken] = look(self._entry, self._state)
+            self._values[self._taken - self._handed] = look(self._entry, self._state)
             self._taken += 1
             return
         if not recording.events:
             self._summarise(np.asarray(look(self._entry, self._state)))
         if self._state.step == self._schedule.steps[self._taken]:
-            self._values[self._taken] = (
+            self._values[self._taken - self._handed] = (
                 self._running / self._weights if recording.summarise == "mean" else self._running
             )
             self._taken += 1
@@ -168,12 +175,23 @@ class SeriesRecorder(_Recorder):
                 blame(error, self._entry, self._state)
 
     def arrays(self) -> dict[str, Array]:
-        return {"values": self._values[: self._taken], "running": self._running, "weights": self._weights}
+        values, taken = self._values[: self._taken - self._handed], np.array([self._taken])
+        return {"values": values, "taken": taken, "running": self._running, "weights": self._weights}
 
     def load(self, arrays: Mapping[str, Array]) -> None:
-        self._taken = len(arrays["values"])
-        self._values[: self._taken] = arrays["values"]
+        self._taken = int(arrays["taken"][0])
+        self._handed = self._taken - len(arrays["values"])
+        self._values[: len(arrays["values"])] = arrays["values"]
         self._running[...], self._weights[...] = arrays["running"], arrays["weights"]
 
     def result(self) -> Observed:
-        return self._values.swapaxes(0, 1)
+        return self._values[: self._taken - self._handed].swapaxes(0, 1)
+
+    def hand_over(self) -> Observed:
+        observed = np.array(self.result(), order="C")
+        self._handed = self._taken
+        return observed
+
+    @property
+    def nbytes(self) -> int:
+        return (self._taken - self._handed) * self._record_bytes

@@ -33,7 +33,7 @@ def _identity(text: str, files: Mapping[str, bytes], versions: Mapping[str, str]
 
 def take_over(spec: Spec, output: Path, unfinished: Unfinished, resume: bool, force: bool) -> tuple[int, str]:
     """Make the folder ready. Gives how many replicates the output already has, and the mark of this run's pieces."""
-    ours, record, kept, replaces = identity(spec), unfinished.record(), 0, force
+    ours, record, kept, replaces = identity(spec), unfinished.record(), 0, force and output.exists()
     if force:
         unfinished.clear()
     elif not resume:
@@ -48,7 +48,7 @@ def take_over(spec: Spec, output: Path, unfinished: Unfinished, resume: bool, fo
                 raise InputError(f"cannot resume: run.json in '{unfinished.folder}' is damaged. Use --force instead")
             begun = max(replicates.stop for *_, replicates in unfinished.work())
             _require_same(output, record["identity"], ours, begun, spec.replicates)
-        replaces = bool(record and record["replaces"])
+        replaces = bool(record and record["replaces"] and (unfinished.has_work() or record["identity"] == ours))
         if output.exists() and not replaces:
             theirs, kept = _finished(output)
             _require_same(output, theirs, ours, kept, spec.replicates)

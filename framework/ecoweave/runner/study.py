@@ -5,7 +5,6 @@ import contextlib
 import math
 import numbers
 import shutil
-import time
 from pathlib import Path
 from typing import Any
 
@@ -92,24 +91,15 @@ def run_study(spec: Spec, output: Path, options: Options, progress: Progress) ->
     return run.seconds
 
 
-def series_bytes(spec: Spec, noisy_only: bool = False) -> int:
-    """What the result's arrays take uncompressed; with `noisy_only`, those that are stored so."""
-    layout, total = spec.layout, 0
-    for name, observation in layout.observations.items():
-        output = observation.output
-        if isinstance(output, Series) and (output.dtype is float or not noisy_only):
-            total += (1 if output.dtype is bool else 8) * math.prod(layout.shape(name))
-    return total * len(spec.scenarios) * spec.replicates
-
-
 def _require_room(spec: Spec, unfinished: Unfinished) -> None:
     """The pieces and the output lie side by side at the end. Tables cannot be foreseen, so this is the least."""
-    needed = series_bytes(spec, noisy_only=True) + spec.replicates * sum(
-        (1 if share.output.dtype is bool else 8) * len(share.steps) * math.prod(share.output.shape)
-        for observation in spec.layout.observations.values()
-        for share in observation.shares
-        if share and isinstance(share.output, Series)
-    )
+    needed = 0
+    for name, observation in spec.layout.observations.items():
+        for share in observation.shares:
+            if share and isinstance(series := share.output, Series):
+                in_piece = (1 if series.dtype is bool else 8) * len(share.steps) * math.prod(series.shape)
+                in_output = 8 * math.prod(spec.layout.shape(name)) * (series.dtype is float)  # The rest compress.
+                needed += (in_piece + in_output) * spec.replicates
     free = shutil.disk_usage(unfinished.folder).free
     free += sum((unfinished.folder / name).stat().st_size for name, *_ in unfinished.work())
     if needed > free:
@@ -129,8 +119,11 @@ class _Run:
         self._backend: Backend = ThisProcess(self.performer, self._report)
         self._running: dict[Task, Job] = {}
         self._reached: dict[Task, int] = {}
-        self._began = time.monotonic()
         self._is_choosing = options.workers is None and options.scheduler is None and options.client is None
+
+    @property
+    def _worked(self) -> float:
+        return sum(self.seconds.values()) - self.seconds[COMPILING]
 
     def connect(self) -> None:
         options = self._options
@@ -174,7 +167,7 @@ class _Run:
         shortest, longest = CHECKPOINT_SECONDS
         self._agenda.lanes = self._backend.lanes()
         while len(self._running) < self._backend.room() and (job := self._agenda.next()):
-            task = self._agenda.task(job, min(max((time.monotonic() - self._began) / 4, shortest), longest))
+            task = self._agenda.task(job, min(max(self._worked / self._agenda.lanes / 4, shortest), longest))
             self._running[task] = job
             self._backend.submit(task)
 
@@ -191,7 +184,7 @@ class _Run:
 
     def _choose(self, at_first: int) -> None:
         """After a first second in this process, which also compiles the kernels, see whether workers would pay."""
-        spent, left = sum(self.seconds.values()) - self.seconds[COMPILING], self._agenda.left
+        spent, left = self._worked, self._agenda.left
         if spent < CHECKPOINT_SECONDS[0] or spent * left < WORTH_WORKERS * (at_first - left) or not left:
             return
         self._is_choosing = False

@@ -20,8 +20,8 @@ from ecoweave.runner.stopwatch import COMPILING, ENGINE, Profiler, compiling_tim
 from ecoweave.spec.spec import Spec
 from ecoweave.state.variables import INDIVIDUAL, Array
 
-MOST_TABLE_BYTES = 8 * 2**20
-"""A batch hands over its tables' rows when they reach this size."""
+MOST_RECORDED_BYTES = 8 * 2**20
+"""A batch hands over its records when they reach this size."""
 CROWD = 400_000
 """With more individuals than this, a batch gains nothing from its size, and only takes memory."""
 
@@ -43,10 +43,8 @@ class Outcome:
     step: int
     state: dict[str, Array]
     """What to carry on from; empty at the end of the run."""
-    series: dict[str, Array]
-    """Empty until the end of the run."""
-    tables: dict[str, dict[str, Array]]
-    """The rows recorded during this task, in order of replicate and time."""
+    records: dict[str, Array]
+    """What was observed during this task, by replicate and then time. A table's columns are named `table/column`."""
     crowded: bool
     seconds: dict[str, float]
 
@@ -83,20 +81,18 @@ class Performer:
         except Exception as error:
             error.add_note(f"This was at {batch._state.moment()}.")
             raise
-        observed = batch.observations()
-        tables = {name: values for name, values in observed.items() if isinstance(values, dict)}
-        series, state = {}, {}
-        if batch.step == batch.model.clock.steps:
-            series = {name: values for name, values in observed.items() if not isinstance(values, dict)}
-        else:
-            handed_over = tuple(f"observe.{name}/" for name in tables)
-            for key, array in batch.arrays().items():
-                state[key] = np.empty(0, array.dtype) if key.startswith(handed_over) else array
-        # A batch is a web of cycles. Left to the collector, several would hold their arrays at once.
+        records: dict[str, Array] = {}
+        for name, values in batch.hand_over().items():
+            records |= (
+                {f"{name}/{key}": column for key, column in values.items()}
+                if isinstance(values, dict)
+                else {name: values}
+            )
+        state = batch.arrays() if batch.step < batch.model.clock.steps else {}
         step, engine = batch.step, working_time() - began - sum(profiler.seconds.values())
-        _dismantle(batch)
+        batch.close()
         seconds = {**profiler.seconds, ENGINE: engine, COMPILING: compiling_time() - compiled}
-        return Outcome(step=step, state=state, series=series, tables=tables, crowded=pacer.crowded, seconds=seconds)
+        return Outcome(step=step, state=state, records=records, crowded=pacer.crowded, seconds=seconds)
 
     def warm_up(self, scenario: int, seconds: float) -> None:
         """Run one replicate briefly for nothing, so that its kernels are compiled once and not by every worker."""
@@ -121,17 +117,12 @@ class Performer:
         return found
 
 
-def _dismantle(batch: Batch) -> None:
-    for holder in (*batch._recorders.values(), batch._state):
-        vars(holder).clear()
-
-
 class _Pause(Exception):
     """Ends a task between two steps."""
 
 
 class _Pacer:
-    """The plugin that reports progress, and calls for a checkpoint when time is up or the tables are large."""
+    """The plugin that reports progress, and calls for a checkpoint when time is up or the records are large."""
 
     def __init__(self, task: Task, report: Callable[[int], None]) -> None:
         self._task, self._report = task, report
@@ -148,6 +139,6 @@ class _Pacer:
             self._report(batch.step)
         if batch.step < task.until:
             self.crowded = task.may_split and batch._state.size(INDIVIDUAL) > CROWD
-            if self.crowded or now - self._began >= task.seconds or batch.table_bytes > MOST_TABLE_BYTES:
+            if self.crowded or now - self._began >= task.seconds or batch.recorded_bytes > MOST_RECORDED_BYTES:
                 raise _Pause
         return outcome

@@ -21,7 +21,7 @@ _DRAFT = re.compile(r".*\.\d+\.draft")
 
 
 class Unfinished:
-    """A `done` piece is one scenario's finished batch, a `state` a checkpoint, and `rows` a stretch of tables."""
+    """A `rows` piece holds a stretch of a batch's records, `done` the last stretch, and `state` a checkpoint."""
 
     def __init__(self, output: Path, durable: bool = True) -> None:
         self.folder = output.with_name(output.name + _ENDING)

@@ -41,6 +41,7 @@ def test_the_batch_size_changes_nothing(plain, size):
 def test_a_checkpoint_at_every_step_changes_nothing(plain, monkeypatch, rows):
     monkeypatch.setattr(runner, "CHECKPOINT_SECONDS", (0, 0))
     monkeypatch.setattr(joining, "_MOST_ROWS", rows)
+    monkeypatch.setattr(joining, "_MOST_VALUES", rows // 10)
     assert_same(run(study(), workers=1), plain)
 
 
@@ -77,15 +78,15 @@ def test_a_batch_that_grows_into_a_crowd_is_cut(plain, monkeypatch):
     assert set(sizes[1:]) == {1}
 
 
-def test_large_tables_leave_memory_as_the_run_goes(plain, monkeypatch):
+def test_large_records_leave_memory_as_the_run_goes(plain, monkeypatch):
     held, save = [], agenda.Agenda.save
 
     def noting(self, job, outcome):
-        held.append(sum(column.nbytes for table in outcome.tables.values() for column in table.values()))
-        assert not any(array.size for key, array in outcome.state.items() if key.startswith("observe.census"))
+        held.append(sum(column.nbytes for column in outcome.records.values()))
+        assert not any(array.size for key, array in outcome.state.items() if "census" in key or key.endswith("/values"))
         save(self, job, outcome)
 
-    monkeypatch.setattr(tasks, "MOST_TABLE_BYTES", 5000)
+    monkeypatch.setattr(tasks, "MOST_RECORDED_BYTES", 5000)
     monkeypatch.setattr(agenda.Agenda, "save", noting)
     assert_same(run(study(), workers=1), plain)
     assert max(held) < sum(held) / 20
