@@ -10,7 +10,6 @@ from collections.abc import Callable, Generator
 from typing import Any
 
 import attrs
-import numpy as np
 
 from ecoweave.errors import ComponentError, InputError, InvariantError
 from ecoweave.hookspecs import hookimpl
