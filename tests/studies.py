@@ -90,7 +90,7 @@ class Trap(ew.Process):
 
 def write_trapped(folder):
     """Writes `trap.py` and `trapped.yaml`, a study with a `Trap` in its last scenario."""
-    cases = {"free": {"survival": 0.5}, "trapped": {"processes.trap": {"use": "trap"}}}
+    cases = {"free": {"processes.growth.carrying_capacity": 3}, "trapped": {"processes.trap": {"use": "trap"}}}
     (folder / "trap.py").write_text(TRAP)
     (folder / "trapped.yaml").write_text(dump({"ecoweave": 1} | study(scenarios={"case": cases})))
 

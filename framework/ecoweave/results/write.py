@@ -1,13 +1,13 @@
 """Writing a result file, in the part of HDF5 that netCDF readers in Python and R all understand."""
 
 import bisect
+import contextlib
 import datetime
 import functools
 import hashlib
 import importlib.metadata
 import json
 import math
-import os
 import platform
 import re
 from collections.abc import Iterator, Mapping
@@ -22,6 +22,7 @@ from ecoweave.description import describe
 from ecoweave.outputs import Column, Series, Table, stored_type
 from ecoweave.results.layout import Observation, Share
 from ecoweave.results.provenance import RESULT_FORMAT, open_result
+from ecoweave.results.shield import shielded
 from ecoweave.runner.recorder import Observed
 from ecoweave.spec.spec import Spec
 from ecoweave.state.variables import NONE, Array
@@ -42,18 +43,17 @@ class ResultWriter:
     """Takes batches in order of scenario and replicate. The file is marked finished only on a clean exit."""
 
     def __init__(self, path: Path, spec: Spec, durable: bool) -> None:
-        self._path, self._spec, self._layout, self._durable = path, spec, spec.layout, durable
-        self._file = h5py.File(path, "w", libver=("earliest", "v110"), track_order=True)
-        try:
+        self._spec, self._layout = spec, spec.layout
+        with contextlib.ExitStack() as stack:
+            self._disk = stack.enter_context(shielded(path, durable))
+            self._file = stack.enter_context(h5py.File(self._disk, "w", libver=("earliest", "v110"), track_order=True))
             self._describe()
             self._add_axes()
             for name, observation in self._layout.observations.items():
                 (self._add_series if isinstance(observation.output, Series) else self._add_table)(name, observation)
                 last_steps = [int(share.steps[-1]) if share and share.steps else None for share in observation.shares]
                 self._file[name].attrs["last_steps"] = json.dumps(last_steps)
-        except BaseException:
-            self._file.close()
-            raise
+            self._closing = stack.pop_all()
         # Held open, so that each keeps its half-filled chunk in its cache.
         self._targets = {name: self._file[name] for name in self._layout.observations}
 
@@ -63,14 +63,12 @@ class ResultWriter:
     def __exit__(
         self, kind: type[BaseException] | None, error: BaseException | None, trace: TracebackType | None
     ) -> None:
-        with self._file:
-            if error is None:
-                self._file.attrs["status"] = "finished"
-        if self._durable and error is None:
-            with self._path.open("rb+") as file:
-                os.fsync(file.fileno())
+        if error is None:
+            self._file.attrs["status"] = "finished"
+        self._closing.__exit__(kind, error, trace)
 
     def write(self, scenario: int, replicates: range, observed: Mapping[str, Observed]) -> None:
+        self._disk.check()
         for name, values in observed.items():
             share = self._layout.observations[name].shares[scenario]
             assert share
@@ -84,6 +82,7 @@ class ResultWriter:
         with open_result(earlier) as file:
             blocks = list(self._blocks(file, scenario))
         for name, place in blocks:
+            self._disk.check()
             # Only reading is done with the file open, since its errors are reported as damage to that file.
             with open_result(earlier) as file:
                 source = file[name]

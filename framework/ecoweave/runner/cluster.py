@@ -80,7 +80,7 @@ class Cluster:
         except KilledWorker as error:
             raise Lost(task, f"the last was {error.last_worker.address}") from None
         except Exception as error:
-            raise ConnectionError(f"the cluster did not run a task: {type(error).__name__}: {error}") from None
+            raise ConnectionError(f"the dask scheduler did not run a task: {type(error).__name__}: {error}") from None
         del self._running[future]
         future.release()
         if isinstance(outcome, Failure):

@@ -93,11 +93,11 @@ def test_a_crash_in_a_worker_arrives_with_its_scenario_replicate_and_traceback(f
 
 
 def test_a_bad_value_in_a_worker_is_the_users_fault():
-    with pytest.raises(ew.RunError, match=r"step 1\d, replicate \d, scenario drought=step / 10"):
-        run(study(scenarios={"drought": [0.1, "step / 10"]}), set={"onset": 1}, workers=2)
+    with pytest.raises(ew.RunError, match=r"step 20, replicate \d, scenario drought=step / 10"):
+        run(study(scenarios={"drought": [0.1, "step / 10"]}), workers=2)
 
 
-@pytest.mark.parametrize("limit", [20_000, 120_000], ids=["among the pieces", "in the output"])
+@pytest.mark.parametrize("limit", [15_000, 70_000], ids=["among the pieces", "in the output"])
 def test_a_disk_that_takes_no_more_keeps_the_work(folder, unbroken, limit):
     """The system refuses to let any file grow past a limit, as it would on a full disk or at a quota."""
     import resource
@@ -112,7 +112,7 @@ def test_a_disk_that_takes_no_more_keeps_the_work(folder, unbroken, limit):
     assert done.returncode == 1, done.stderr
     assert "File too large" in done.stderr
     assert "Traceback" not in done.stderr
-    assert ("14 of 14" in done.stderr) == (limit > 100_000)
+    assert ("14 of 14" in done.stderr) == (limit > 50_000)
     assert not (folder / "out.h5").exists()
     assert list(folder.glob("out.h5.partial/done-*"))
     assert cli(*COMMAND, "--resume").status == 0
