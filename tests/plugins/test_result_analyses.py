@@ -94,6 +94,14 @@ def test_scenarios_that_are_shorter_or_record_less():
     ]
 
 
+def test_a_run_too_short_to_record_abundance_says_so():
+    text = scripted("9", ", every: 5 years, summarise: min", "  gone: {use: first_time, when: step > 20}")
+    outcome = ew.analyse("viability", run(text), threshold=5)
+    assert outcome["risk"]["event"].tolist() == ["gone"]
+    assert "minimum_abundance" not in outcome
+    assert "no record of 'abundance'" in outcome.notes[1]
+
+
 PAIRED = """
     parameters: {gain: 0}
     time: {step: 1 year, steps: 20}

@@ -138,7 +138,8 @@ class _Response:
 
         def effect(name: str) -> Any:
             sensitivity = (slopes[name][self.chosen].mean(axis=0) * self.sensitivities).sum()
-            return sensitivity * history.values[name][self.chosen]
+            values = history.values[name][self.chosen]
+            return sensitivity * (values - values[0])  # So that a constant contributes exactly 0.
 
         return np.atleast_2d(np.cov([*(sum(map(effect, names)) for names in groups.values()), *self.structure]))
 

@@ -65,7 +65,9 @@ class Viability(ew.Analysis):
         values |= {"time_unit": result.data.attrs["step"], "risk": pd.DataFrame(risks)}
         values["risk_over_time"] = pd.concat(quarters, ignore_index=True)
         notes = ["The median time is undefined where the event happened in fewer than half of the replicates."]
-        if counts:
+        if counts and None in counts.last_steps:
+            notes.append(f"Some scenarios have no record of '{counts.name}', and so nothing that is drawn from it.")
+        if counts and minima:
             values["minimum_abundance"] = pd.DataFrame(minima)
             notes.append(f"Abundance is the total of '{counts.name}'; a dip that it does not record is missed.")
         return ew.Outcome(values, details={"curves": pd.concat(curves, ignore_index=True)}, notes=notes)
