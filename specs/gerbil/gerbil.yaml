@@ -16,6 +16,7 @@ parameters:
   mean_step_rainfall: mean_rainfall / 4  # e_m. Reading: only then can the cap of 3 Km bind.
   mean_capacity: 75        # Km
   cell_capacity: 6
+  matrix_columns: 35       # Cells between the subpopulations. Reading: 1,155 m.
   # By age in steps, from 0. Survival follows ageing, so newborns face the value for age 1.
   survival_by_age: [0, 0.05, 0.5, 0.85, 0.85, 0.8, 0.8, 0.8, 0.8, 0.75, 0.75, 0.75, 0.75,
                     0.7, 0.7, 0.7, 0.7, 0.65, 0.65, 0.65, 0]
@@ -24,7 +25,7 @@ time: {step: 3 months, steps: 100 years}
 replicates: 100
 
 setup:
-  matrix: {use: lattice, columns: 35, rows: 24, cell_size: 33, unit: m, edges: open}  # Reading: 1,155 m long.
+  matrix: {use: lattice, columns: matrix_columns, rows: 24, cell_size: 33, unit: m, edges: open}
   marker: {use: markers, alleles: [A, B]}
   subpopulation:
     use: pools

@@ -105,9 +105,9 @@ class MarkerSet:
 def chosen_markers(model: ew.Declaration, names: tuple[str, ...] | None, parameter: str) -> list[MarkerSet]:
     """The markers that a parameter names by their entries; if it is not given, all. They may then be read."""
     chosen = chosen_loci(model, names, parameter)
-    markers = [loci for loci in chosen if not loci.is_quantitative]
+    markers = [loci for loci in chosen if loci.is_marker]
     if not markers or (names and len(markers) < len(chosen)):
-        raise model.refuse("this needs loci from a 'markers' entry, not those of a quantitative trait", parameter)
+        raise model.refuse("this needs the loci of a 'markers' entry, and can use no others", parameter)
     return [
         MarkerSet(model.read(loci.variable).name, loci.variable.shape[1], model.read(loci.name).axes[0].labels)
         for loci in markers

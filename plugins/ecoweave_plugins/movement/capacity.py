@@ -60,8 +60,9 @@ def _note_trapped(data: Any, walker: Any, weights: ew.Array, stream: Any) -> Non
 class CellCapacity(MoveRule):
     """For a walk: no move enters a cell that already holds so many individuals.
 
-    With `where`, only those that meet it are counted and held back. Other processes, such as births, may still
-    overfill a cell.
+    Other processes, such as births, may still overfill a cell. As a process of its own, after a dispersal kernel
+    say, individuals take their places in random order, and those that find their cell full are trapped. With
+    `where`, only those that meet it are counted and held back.
     """
 
     capacity: ew.Formula = parameter(
@@ -69,7 +70,7 @@ class CellCapacity(MoveRule):
         "The number at which a cell is full. It can use maps, parameters and time.",
     )
     trapped: str = parameter(
-        kinds.Choice("stays", "dies"), "What becomes of a walker that has no cell to move to.", default="stays"
+        kinds.Choice("stays", "dies"), "What becomes of one that has no cell to go to.", default="stays"
     )
 
     begin, weigh, arrive, leave, end = _count_in, _shut_full_cells, _recount, _note_trapped, _count_out
@@ -84,8 +85,8 @@ class CellCapacity(MoveRule):
     """
 
     def declare(self, model: ew.Declaration) -> Grid:
-        if not model.is_part:
-            raise model.refuse("this belongs in a walk, among its 'rules'")
+        if not model.is_part and self.trapped != "dies":
+            raise model.refuse("outside a walk this would do nothing, unless it has 'trapped: dies'")
         grid = require_grid(model, bounded=True)
         if not model.is_shared(self.capacity):
             raise model.refuse("this can use only maps, parameters and time", "capacity")
@@ -103,6 +104,14 @@ class CellCapacity(MoveRule):
     def conclude(self, now: ew.Context, walkers: ew.Rows, data: tuple[Any, ...]) -> None:
         if self.trapped == "dies":
             walkers.where(data[-1]).remove("death")
+
+    def step(self, now: ew.Context) -> None:
+        animals = now.individuals.where(now.individuals["in_cell"] >= 0)
+        cell = animals.within("cell")
+        order = np.lexsort((animals.random.uniform(), cell))
+        ahead = np.empty(len(animals), np.int64)
+        ahead[order] = np.arange(len(animals)) - cell[order].searchsorted(cell[order])
+        animals.where(ahead >= animals[self.capacity]).remove("death")
 
     @ew.invariant
     def enters_no_full_cell(self, before: ew.Context, after: ew.Context) -> Any:
