@@ -3,6 +3,7 @@
 from collections import Counter
 
 import numpy as np
+import pytest
 from scipy import stats
 
 from support import assert_shares, run
@@ -28,8 +29,9 @@ WALK = """
 """
 
 
-def test_turns_are_rounded_normal_and_lead_to_the_nearest_neighbour():
-    animals = run(WALK % (2, 500, 500, 5000, 1, 9999, "false"))["animals"]
+@pytest.mark.parametrize("variance", ["2.368", "2.368 + 0 * id"])
+def test_turns_are_rounded_normal_and_lead_to_the_nearest_neighbour(variance):
+    animals = run(WALK.replace("2.368", variance) % (2, 500, 500, 5000, 1, 9999, "false"))["animals"]
     one, two = (animals.query(f"time == {time}").set_index("id") for time in (1, 2))
     inner = one["column"].between(1, 498) & one["row"].between(1, 498)
     one, two, turns = one[inner], two[inner], np.arange(-18, 18)

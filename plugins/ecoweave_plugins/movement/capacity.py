@@ -31,6 +31,11 @@ def _count_out(data: Any, walker: Any, weights: ew.Array, stream: Any) -> None:
 @ew.kernel(allocates=False)
 def _shut_full_cells(data: Any, walker: Any, weights: ew.Array, stream: Any) -> None:
     _, _, occupants, capacity, extent, _ = data
+    if 0 < walker.column < extent[0] - 1 and 0 < walker.row < extent[1] - 1:
+        for index in range(9):
+            cell = np.uint64((walker.row + index // 3 - 1) * extent[0] + walker.column + index % 3 - 1)
+            weights[index] *= (occupants[cell] < capacity[cell]) | (index == STAY)
+        return
     for down in range(3):
         row = folded(walker.row + down - 1, extent[1], extent[3])
         for across in range(3):

@@ -17,18 +17,27 @@ _TRIES = 1000
 @ew.kernel(allocates=False)
 def _choose(data: Any, walker: Any, weights: ew.Array, stream: Any) -> None:
     """Turn until the heading leads to a cell that is accepted, with a chance in proportion to its weight."""
-    headings, neighbour_of, sd = data
+    headings, neighbour_of, neighbours, running, guide, sd = data
     heaviest = 0.0
-    for neighbour in neighbour_of:
+    for neighbour in neighbours:
         heaviest = max(heaviest, weights[neighbour])
     if heaviest <= 0:
         return
     lost = math.isnan(walker.heading)
-    heading = draw.below(stream, headings) if lost else math.floor(walker.heading * headings / 360 + 0.5) % headings
+    heading = draw.below(stream, headings) if lost else int(walker.heading * headings / 360 + 0.5)
+    heading -= headings * (heading >= headings)
     straight_on = walker.persistence > 0 and draw.uniform(stream) < walker.persistence
     for attempt in range(_TRIES):
         if attempt or not straight_on:
-            heading = (heading + math.floor(sd[walker.turn] * draw.normal(stream) + 0.5)) % headings
+            if len(running):
+                target = draw.uniform(stream)
+                turn = guide[np.uint64(target * len(guide))]
+                while running[turn] <= target:
+                    turn += 1
+                heading += turn
+                heading -= headings * (heading >= headings)
+            else:
+                heading = (heading + math.floor(sd[walker.turn] * draw.normal(stream) + 0.5)) % headings
         weight = weights[neighbour_of[heading]]
         if weight == heaviest or (weight > 0 and draw.uniform(stream) * heaviest < weight):
             walker.choice, walker.heading = neighbour_of[heading], heading * 360 / headings
@@ -61,7 +70,7 @@ class NormalTurning(Turning):
           dispersal: {use: correlated_walk, steps: 5, turning: {use: normal_turning, headings: 12, neighbours: 4}}
     """
 
-    def declare(self, model: ew.Declaration) -> ew.Array:
+    def declare(self, model: ew.Declaration) -> tuple[ew.Array, ...]:
         super().declare(model)
         if self.neighbours not in (4, 8):
             raise model.refuse(f"a cell has 4 or 8 neighbours; found {self.neighbours}", "neighbours")
@@ -73,7 +82,20 @@ class NormalTurning(Turning):
         nearest = (
             np.floor(np.arange(self.headings) * self.neighbours / self.headings + 0.5).astype(int) % self.neighbours
         )
-        return np.asarray(np.take(_AROUND, nearest * (8 // self.neighbours)))
+        neighbour_of = np.array(_AROUND, np.uint64)[nearest * (8 // self.neighbours)]
+        running = self._running_chances()
+        return neighbour_of, np.unique(neighbour_of), running, running.searchsorted(np.arange(256) / 256, "right")
+
+    def _running_chances(self) -> ew.Array:
+        """The chance of turning by at most 0, 1, ... headings, which is quicker to draw from; empty if it varies."""
+        if not 0 < (self.variance.constant or 0) <= 1e6:
+            return np.zeros(0)
+        sd = math.sqrt(self.variance.constant or 0)
+        turns = np.arange(-math.ceil(9 * sd), math.ceil(9 * sd) + 1)
+        below = [math.erf((turn - 0.5) / sd / math.sqrt(2)) for turn in (*turns, turns[-1] + 1)]
+        running = np.bincount(turns % self.headings, np.diff(below), self.headings).cumsum()
+        return np.asarray(running / running[-1])
 
     def data(self, now: ew.Context, walkers: ew.Rows) -> tuple[Any, ...]:
-        return self.headings, now.plan, np.sqrt(walkers[self.variance])
+        has_table = len(now.plan[2]) > 0
+        return self.headings, *now.plan, np.zeros(0) if has_table else np.sqrt(walkers[self.variance])
