@@ -95,8 +95,13 @@ class StoredSeries(Stored):
     is_first_time: bool
 
     @property
+    def sides(self) -> list[int]:
+        """Where a map's y and x stand among the axes."""
+        return [n for side in "YX" for n, axis in enumerate(self.axes) if axis.attributes.get("axis") == side]
+
+    @property
     def is_map(self) -> bool:
-        return {"X", "Y"} <= {axis.attributes.get("axis") for axis in self.axes}
+        return len(self.sides) == 2
 
     @property
     def size(self) -> int:

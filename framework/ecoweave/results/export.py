@@ -123,7 +123,7 @@ def _write_geotiff(series: StoredSeries, path: Path) -> None:
     """North up, with a band for each scenario, time and item: the mean of the replicates."""
     import rasterio
 
-    sides = [next(n for n, axis in enumerate(series.axes) if axis.attributes.get("axis") == side) for side in "YX"]
+    sides = series.sides
     y, x = (series.axes[side] for side in sides)
     if any((np.diff(axis.index) > 1).any() for axis in (y, x)):
         raise InputError("a GeoTIFF needs neighbouring cells; select x and y by ranges, as in x=100..500")

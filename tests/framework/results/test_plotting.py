@@ -11,6 +11,7 @@ import ecoweave as ew
 from ecoweave.results.contents import open_contents
 from ecoweave.results.plots import sheet
 from ecoweave.results.plots.figures import drawings
+from ecoweave.results.plots.marks import Scale
 from ecoweave.results.plots.outcomes import outcome_drawings
 from support import cli, run
 
@@ -153,6 +154,13 @@ def test_a_column_over_space_and_time(folder):
     expected = table.pivot_table("level", "x", "time").reindex(places).to_numpy()
     np.testing.assert_allclose(mesh.get_array().filled(np.nan), expected)
     assert mesh.get_coordinates()[0, 0].tolist() == [-1, places[0] - 25]
+
+
+def test_an_outlier_does_not_flatten_the_colours():
+    values = np.linspace(0, 1, 2000)
+    plain, capped = Scale.of([values], ""), Scale.of([np.append(values, 50)], "")
+    assert (plain.is_capped, plain.style["norm"].vmax) == (False, 1)
+    assert (capped.is_capped, capped.style["norm"].vmax) == (True, pytest.approx(1, abs=0.01))
 
 
 def test_an_analysis_is_drawn_as_bars_and_curves():

@@ -122,6 +122,8 @@ class Scale:
     title: str
     style: dict[str, Any]
     classes: Sequence[str] = ()
+    is_capped: bool = False
+    """Whether a few outliers lie above it, which would have left the rest all one colour. Its key has an arrow."""
 
     @classmethod
     def of(cls, arrays: Sequence[Array], title: str, labels: Sequence[str] = (), pale: bool = False) -> "Scale":
@@ -132,19 +134,21 @@ class Scale:
             return cls(title, {"cmap": ListedColormap(shades).with_extremes(under=(0, 0, 0, 0)), "norm": norm}, labels)
         values = np.concatenate([each[np.isfinite(each)] for each in arrays])
         low, high = (float(values.min()), float(values.max())) if len(values) else (0, 1)
+        usual = float(np.quantile(values, 0.995)) if len(values) >= 1000 and low >= 0 else high
+        is_capped = 0 < usual - low < 0.5 * (high - low) and len(np.unique(values)) > 20
+        high = usual if is_capped else high
         palette: Any = "viridis"
         if pale:
             palette = ListedColormap(mpl.colormaps["Greys"](np.linspace(0.03, 0.55, 256)))
         elif min(-low, high) > 0.25 * max(-low, high):
             palette, high = "coolwarm", max(-low, high)
             low = -high
-        return cls(title, {"cmap": palette, "norm": Normalize(low, high if high > low else low + max(abs(low), 1))})
+        scaled = Normalize(low, high if high > low else low + max(abs(low), 1))
+        return cls(title, {"cmap": palette, "norm": scaled}, is_capped=is_capped)
 
     def add_key(self, drawn: Any, axes: Any, beneath: bool = False) -> None:
-        if beneath:
-            bar = axes.figure.colorbar(drawn, ax=axes, location="bottom", shrink=0.6, label=self.title)
-        else:
-            bar = axes.figure.colorbar(drawn, cax=axes.inset_axes((1.03, 0, 0.04, 1)), label=self.title)
+        place = {"ax": axes, "location": "bottom"} if beneath else {"cax": axes.inset_axes((1.03, 0, 0.04, 1))}
+        bar = axes.figure.colorbar(drawn, label=self.title, extend="max" if self.is_capped else "neither", **place)
         bar.outline.set_visible(False)
         if self.classes:
             _name_ticks(bar.ax.xaxis if beneath else bar.ax.yaxis, self.classes, 20)

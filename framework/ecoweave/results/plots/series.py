@@ -79,7 +79,7 @@ def maps_of(series: StoredSeries, scenario: int) -> list[Map]:
     """At the last time, one for each item: the mean of the replicates or, for labels, the first replicate."""
     if series.labels:
         series = attrs.evolve(series, replicates=series.replicates.take(slice(1)))
-    sides = [next(n for n, axis in enumerate(series.axes) if axis.attributes.get("axis") == side) for side in "YX"]
+    sides = series.sides
     y, x = (series.axes[side] for side in sides)
     values = np.moveaxis(mean_of_replicates(series, scenario, series.times(scenario)[-1:])[0], sides, (-2, -1))
     items = item_names([axis for number, axis in enumerate(series.axes) if number not in sides])
