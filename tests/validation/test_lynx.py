@@ -190,7 +190,8 @@ def test_agrees_with_a_separate_program_after_50_years():
         (result["departures"], 7.9, 3.1),
     ):
         assert_mean(found.values[0, :, -1], mean, sd / 10)
-    assert np.isfinite(result["extinction_time"]).sum() <= 2
+    # None of its 100 runs died out, which puts the risk below 4.5% with 99% confidence.
+    assert np.isfinite(result["extinction_time"]).mean() < 0.045
 
 
 @pytest.mark.long
