@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 from scipy import integrate, stats
 
 from support import assert_mean, assert_shares, problems, run
@@ -78,3 +79,18 @@ def test_open_edges_need_something_to_take_those_who_leave():
 
 def test_an_absurd_distance_does_not_overflow():
     assert landed("cell_size: 1e-9", 1e15, count=100).column.abs().max() <= 1e12
+
+
+@pytest.mark.parametrize("shape", [0.4, 1, 3])
+def test_the_fat_tailed_kernel_is_a_bivariate_t_with_the_given_median(shape):
+    table = run(f"""
+        setup:
+          land: {{use: lattice, cell_size: 0.001}}
+          founders: {{use: founders, count: 100000}}
+        processes: {{dispersal: {{use: fat_tailed_dispersal_kernel, median_distance: 40, shape: {shape}}}}}
+        observe: {{all: {{use: table, variables: [x, y], at: end}}}}
+    """)["all"]
+    assert_mean(np.hypot(table.x, table.y) > 40, 0.5)
+    along_x = stats.t(2 * shape, scale=40 / np.sqrt(2 * shape * (2 ** (1 / shape) - 1)))
+    levels = np.array([0.001, 0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99, 0.999])
+    assert_shares(np.bincount(np.searchsorted(along_x.ppf(levels), table.x)), np.diff([0, *levels, 1]))

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 import ecoweave as ew
 from ecoweave import kinds, parameter
 from ecoweave_plugins.management.losses import Losses
@@ -54,10 +56,8 @@ class Catastrophe(Losses, ew.Process):
         level, last = now.plan
         places = now.all(self.per)
         struck = places.random.bernoulli(places[self.probability])
-        if not struck.any():
-            return
-        places.where(struck)[last] = now.step
-        if self.mortality.constant != 0:
+        places[last] = np.where(struck, now.step, places[last])
+        if self.mortality.constant != 0 and struck.any():
             rows = now.rows(level)
             place = rows.within(self.per)
             self.take_share(now, rows.where(struck[place] & (place >= 0)), self.mortality, "death")

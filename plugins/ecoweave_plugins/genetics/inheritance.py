@@ -7,6 +7,7 @@ import numpy as np
 import ecoweave as ew
 from ecoweave import draw, kinds, parameter
 from ecoweave_plugins.genetics.genome import chosen_loci
+from ecoweave_plugins.genetics.linkage import Linkage, map_loci
 from ecoweave_plugins.mating.births import newborns
 from ecoweave_plugins.variables import BIRTH_STEP, FATHER, MOTHER
 
@@ -15,10 +16,24 @@ _LOCI = 0  # Replaced through `using`.
 
 @ew.component
 class MendelianInheritance(ew.Process):
-    """At each locus, this step's newborns get one of their mother's two alleles and one of their father's."""
+    """At each locus, this step's newborns get one of their mother's two alleles and one of their father's.
+
+    Loci are independent unless there are `chromosomes`. Two loci d centimorgans apart on one of those recombine with
+    the chance (1 − exp(−d / 50)) / 2, whichever entries they belong to.
+    """
 
     loci: tuple[str, ...] | None = parameter(
         kinds.ListOf(kinds.Name()), "The entries whose loci are passed on. By default all.", default=None
+    )
+    chromosomes: tuple[float, ...] = parameter(
+        kinds.ListOf(kinds.Number(above=0, maximum=10**6, typical=(1, 200), unit="cM")),
+        "The length of each, to link the loci.",
+        default=[],
+    )
+    positions: dict[str, tuple[float, ...]] = parameter(
+        kinds.MapOf(kinds.ListOf(kinds.Number(minimum=0, unit="cM"))),
+        "For an entry, where each of its loci lies on the chromosomes laid end to end. Others are evenly spread.",
+        default={},
     )
 
     reads = (MOTHER, FATHER, BIRTH_STEP)
@@ -33,9 +48,13 @@ class MendelianInheritance(ew.Process):
           inheritance: {use: mendelian_inheritance}
     """
 
-    def declare(self, model: ew.Declaration) -> list[str]:
+    def declare(self, model: ew.Declaration) -> tuple[list[str], Linkage | None]:
         model.afterwards(lambda entries: _require_every_birth(entries, self))
-        return [model.change(loci.variable).name for loci in chosen_loci(model, self.loci, "loci")]
+        sets = chosen_loci(model, self.loci, "loci")
+        names = [model.change(loci.variable).name for loci in sets]
+        if self.positions and not self.chromosomes:
+            raise model.refuse("give the lengths of the 'chromosomes' that these lie on", "positions")
+        return names, map_loci(model, sets, self.chromosomes, self.positions) if self.chromosomes else None
 
     def step(self, now: ew.Context) -> None:
         young = newborns(now.individuals)
@@ -45,7 +64,11 @@ class MendelianInheritance(ew.Process):
         young.require(
             np.minimum(mother, father) >= 0, "a newborn needs both parents alive; inherit straight after birth"
         )
-        for name in now.plan:
+        names, linkage = now.plan
+        if linkage:
+            linkage.pass_on(now, names, young, mother, father)
+            return
+        for name in names:
             alleles = now.column(name)
             # A short loop of known length is unrolled, which makes it three times as quick.
             segregate = _segregate.using(_LOCI=alleles.shape[2] if alleles.shape[2] <= 8 else 0)
@@ -58,7 +81,7 @@ class MendelianInheritance(ew.Process):
         parents = (young.find(young["mother"]), young.find(young["father"]))
         return before.is_random or all(
             (after.column(name)[young.index, copy][:, None] == before.column(name)[parent]).any(axis=1).all()
-            for name in before.plan
+            for name in before.plan[0]
             for copy, parent in enumerate(parents)
         )
 
@@ -66,7 +89,9 @@ class MendelianInheritance(ew.Process):
 def _require_every_birth(entries: tuple[ew.Entry, ...], inheritance: MendelianInheritance) -> str | None:
     """Newborns missed on the step of their birth would never get any alleles."""
     own = next(entry for entry in entries if entry.component is inheritance)
-    twins = [entry for entry in entries if isinstance(entry.component, MendelianInheritance) and entry.plan == own.plan]
+    twins = [
+        entry for entry in entries if isinstance(entry.component, MendelianInheritance) and entry.plan[0] == own.plan[0]
+    ]
     if own.where and len(twins) == 1:
         return "newborns outside this `where` would have no alleles; add an entry for them, or drop it"
     for entry in entries:

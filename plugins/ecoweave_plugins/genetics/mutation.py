@@ -1,25 +1,67 @@
 """New alleles."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 import ecoweave as ew
 from ecoweave import draw, kinds, parameter
-from ecoweave_plugins.genetics.genome import chosen_loci
+from ecoweave_plugins.genetics.genome import Loci, chosen_loci
 from ecoweave_plugins.mating.births import newborns
 from ecoweave_plugins.variables import BIRTH_STEP
 
 
+@ew.kernel(allocates=False)
+def _add_deviate(stream: Any, allele: Any, sd: float, highest: int) -> Any:
+    return allele + sd * draw.normal(stream)
+
+
+@ew.kernel(allocates=False)
+def _any_other(stream: Any, allele: Any, sd: float, highest: int) -> Any:
+    return (allele + 1 + draw.below(stream, highest)) % (highest + 1)
+
+
+@ew.kernel(allocates=False)
+def _one_step(stream: Any, allele: Any, sd: float, highest: int) -> Any:
+    return min(max(allele + 2 * draw.below(stream, 2) - 1, 0), highest)
+
+
+@ew.kernel(allocates=False)
+def _harm(stream: Any, allele: Any, sd: float, highest: int) -> Any:
+    return True
+
+
+_FORMS: dict[str, tuple[ew.Kernel, str, Callable[[Loci], bool]]] = {
+    "normal": (_add_deviate, "quantitative_trait", lambda loci: loci.is_quantitative),
+    "any_allele": (_any_other, "markers", lambda loci: loci.is_marker),
+    "stepwise": (_one_step, "markers", lambda loci: loci.is_marker),
+    "deleterious": (_harm, "deleterious_alleles", lambda loci: loci.is_deleterious),
+}
+"""By form: what becomes of an allele, the component whose loci it suits, and the test for those."""
+_mutated = _add_deviate  # Replaced through `using`.
+
+
 @ew.component
 class Mutation(ew.Process):
-    """Each allele of this step's newborns may mutate, which adds a normal deviate to it."""
+    """Each allele of this step's newborns may mutate.
+
+    What becomes of it goes by `form`:
+
+    - normal, for quantitative traits: a normal deviate is added to it
+    - any_allele, for markers: it turns into any of the other alleles
+    - stepwise, for markers: it turns into the next or the one before, and stays as it is if there is none
+    - deleterious, for deleterious alleles: it turns harmful
+    """
 
     probability: ew.Formula = parameter(kinds.Probability(lasting=None), "The chance for each allele at each birth.")
-    sd: ew.Formula = parameter(kinds.Quantity(minimum=0), "The standard deviation of a mutation's effect.")
+    form: str = parameter(kinds.Choice(*_FORMS), "What a mutation does.", default="normal")
+    sd: ew.Formula | None = parameter(
+        kinds.Quantity(minimum=0), "The standard deviation of a normal mutation's effect.", default=None
+    )
     loci: tuple[str, ...] | None = parameter(
-        kinds.ListOf(kinds.Name()), "The traits that mutate. By default all.", default=None
+        kinds.ListOf(kinds.Name()), "The entries whose loci mutate. By default all that suit the form.", default=None
     )
 
     reads = (BIRTH_STEP,)
@@ -35,9 +77,15 @@ class Mutation(ew.Process):
     """
 
     def declare(self, model: ew.Declaration) -> list[str]:
-        names = [
-            model.change(loci.variable).name for loci in chosen_loci(model, self.loci, "loci") if loci.is_quantitative
-        ]
+        _, owner, suits = _FORMS[self.form]
+        chosen = chosen_loci(model, self.loci, "loci")
+        names = [model.change(loci.variable).name for loci in chosen if suits(loci)]
+        if not names or (self.loci and len(names) < len(chosen)):
+            other = next(loci for loci in chosen if not suits(loci))
+            forms = " or ".join(form for form, (_, _, fits) in _FORMS.items() if fits(other))
+            raise model.refuse(f"the form {self.form} is for the loci of {owner}; {other.name} takes {forms}", "form")
+        if (self.sd is None) == (self.form == "normal"):
+            raise model.refuse("'sd' goes with the form normal, and only with that", "sd")
 
         def require_order(entries: tuple[ew.Entry, ...]) -> str | None:
             later = entries[[entry.component for entry in entries].index(self) + 1 :]
@@ -54,11 +102,13 @@ class Mutation(ew.Process):
 
     def step(self, now: ew.Context) -> None:
         young = newborns(now.individuals)
-        probability, sd = young[self.probability], young[self.sd]
+        probability = young[self.probability]
+        sd = young[self.sd] if self.sd else np.zeros(len(young))
+        mutate = _mutate.using(_mutated=_FORMS[self.form][0])
         for name in now.plan:
             alleles = now.column(name)
             flat = alleles.reshape(len(alleles), 2 * alleles.shape[2])
-            _mutate(now.streams, young.starts, young.index, probability, sd, flat)
+            mutate(now.streams, young.starts, young.index, probability, sd, int(now.variable(name).maximum or 0), flat)
 
     @ew.invariant
     def touches_only_newborns(self, before: ew.Context, after: ew.Context) -> Any:
@@ -69,7 +119,13 @@ class Mutation(ew.Process):
 
 @ew.kernel
 def _mutate(
-    streams: ew.Array, starts: ew.Array, young: ew.Array, probability: ew.Array, sd: ew.Array, alleles: ew.Array
+    streams: ew.Array,
+    starts: ew.Array,
+    young: ew.Array,
+    probability: ew.Array,
+    sd: ew.Array,
+    highest: int,
+    alleles: ew.Array,
 ) -> None:
     """Mutations are rare, so draw the wait until the next one, and not a coin for every allele."""
     count = alleles.shape[1]
@@ -87,7 +143,7 @@ def _mutate(
             allele = 0
             while allele < count and wait < hazard * (count - allele):
                 allele = min(allele + int(wait / hazard), count - 1)
-                alleles[young[child], allele] += sd[child] * draw.normal(stream)
+                alleles[young[child], allele] = _mutated(stream, alleles[young[child], allele], sd[child], highest)
                 allele += 1
                 wait = draw.exponential(stream)
             if allele < count:

@@ -1,0 +1,106 @@
+"""Landscapes that change in the course of a run."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import attrs
+import numpy as np
+
+import ecoweave as ew
+from ecoweave import kinds, parameter
+from ecoweave_plugins.space.maps import EXAMPLE_FILES, EXAMPLE_SETUP, Legends, classified
+from ecoweave_plugins.space.resampling import overlay
+
+
+@attrs.frozen(eq=False)
+class _Change:
+    """Each of these cells becomes `values` + `kept` × what it was."""
+
+    cells: ew.Array
+    values: ew.Array
+    kept: ew.Array
+
+
+@ew.component
+class MapChange(ew.Process):
+    """Lays the next of its files over a map at each turn; cells without data stay as they are.
+
+    The files have the map's codes and line up with its file. After the last, the first comes again, as seasons do.
+    What is worked out from the map follows it. Nobody is moved or killed, and regions keep their bounds. A coarsened
+    cell takes a new class if at least half of it has data: the commonest there.
+    """
+
+    map: str = parameter(kinds.VariableName(), "The entry that uses `map`.")
+    files: tuple[ew.InputFile, ...] = parameter(kinds.ListOf(kinds.File()), "One file, or one for each turn.")
+
+    acts_on: ClassVar[str | None] = None
+    example = f"""{EXAMPLE_SETUP}
+        processes:
+          planting: {{use: map_change, map: habitat, files: planted.asc, at: 2}}
+    """
+    example_files: ClassVar[Mapping[str, str]] = EXAMPLE_FILES | {
+        "planted.asc": """
+            ncols 7
+            nrows 5
+            xllcorner 0
+            yllcorner 0
+            cellsize 100
+            NODATA_value 9
+            9 9 9 3 3 9 9
+            9 9 9 9 9 9 9
+            9 9 9 9 9 9 9
+            9 9 2 2 2 2 9
+            9 9 9 9 9 9 9
+        """
+    }
+
+    def declare(self, model: ew.Declaration) -> list[_Change]:
+        legends = (model.fact(Legends) or Legends({})).classes
+        if self.map not in legends:
+            raise model.refuse(f"'{self.map}' does not come from an entry that uses map", "map")
+        if not self.files:
+            raise model.refuse("give one or more files", "files")
+        model.change(self.map)
+
+        def require_turns(entries: tuple[ew.Entry, ...]) -> str | None:
+            own = next(entry for entry in entries if entry.component is self)
+            if own.schedule and not own.settings.keys() & {"at", "every", "day", "month", "from"}:
+                return "say when the map changes, as in at: [10 years, 20 years], or every: 1 year"
+            times = own.settings.get("at") if own.schedule else 0
+            turns = len(times) if isinstance(times, list) else 1
+            if times is not None and turns < len(self.files):
+                return f"there are {len(self.files)} files, but only {turns} times to lay them"
+            return None
+
+        model.afterwards(require_turns)
+        return [self._read(model, file, legends[self.map]) for file in self.files]
+
+    def _read(self, model: ew.Declaration, file: ew.InputFile, legend: Mapping[str, tuple[float, ...]]) -> _Change:
+        laid = overlay(model, file)
+        missing = np.isnan(laid.raster.values)
+        kept = laid.mean(missing.astype(float))
+        if legend:
+            values, kept = laid.commonest(classified(model, laid.raster, legend)), (kept > 0.5).astype(int)
+        else:
+            values = laid.mean(np.where(missing, 0, laid.raster.values))
+        cells = np.flatnonzero(kept < 1)
+        if not len(cells):
+            model.warn(f"{file.name} changes nothing: it has too few cells with data", "files")
+        return _Change(cells, values[cells], kept[cells])
+
+    def _due(self, now: ew.Context) -> _Change:
+        turn = now.entry.schedule.steps.index(now.step) if now.entry.schedule else 0
+        change: _Change = now.plan[turn % len(self.files)]
+        return change
+
+    def step(self, now: ew.Context) -> None:
+        change = self._due(now)
+        cells = now.map("cell").take(change.cells)
+        cells[self.map] = change.values + change.kept * cells[self.map]
+
+    @ew.invariant
+    def changes_only_its_cells(self, before: ew.Context, after: ew.Context) -> Any:
+        """Cells for which the file has no data stay as they were, and those that it covers take its values."""
+        change, was, now = self._due(after), before.column(self.map), after.column(self.map)
+        covered = now[change.cells] == change.values
+        return np.isin(np.flatnonzero(was != now), change.cells).all() and (covered | (change.kept > 0)).all()
