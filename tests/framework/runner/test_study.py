@@ -53,7 +53,7 @@ def test_workers_change_nothing_and_are_gone_afterwards(plain, started, monkeypa
 
 
 def test_a_small_run_starts_no_workers(started):
-    run(study())
+    run(study(), workers=None)
     assert not started
 
 
@@ -61,7 +61,7 @@ def test_a_long_run_moves_to_workers_by_itself(plain, started, monkeypatch):
     monkeypatch.setattr(runner, "CHECKPOINT_SECONDS", (1e-9, 1))
     monkeypatch.setattr(runner, "WORTH_WORKERS", 0)
     monkeypatch.setattr(runner, "usable_cores", lambda: 2)
-    assert_same(run(study()), plain)
+    assert_same(run(study(), workers=None), plain)
     assert len(started) == 2
 
 
@@ -140,7 +140,7 @@ def test_a_plugin_object_keeps_a_long_run_in_this_process(started, monkeypatch, 
     monkeypatch.setattr(runner, "WORTH_WORKERS", 0)
     monkeypatch.setattr(runner, "usable_cores", lambda: 2)
     watcher = Watcher()
-    run(study(), plugins=[watcher], progress=True)
+    run(study(), plugins=[watcher], progress=True, workers=None)
     assert watcher.finished == 4 * 7
     assert not started
     assert "Running in one process" in capsys.readouterr().err
