@@ -188,3 +188,14 @@ def test_a_period_does_not_hide_a_bad_probability():
     text = "{setup: {f: {use: founders, count: 1}}, processes: {d: {use: age_specific_survival, survival: %s}}}"
     assert "found -0.5" in problems(text % "-0.5 per 6 months")
     assert "cannot convert generations" in problems(text % "0.5 per generation")
+
+
+@pytest.mark.parametrize("schedule", ["every: year", "month: 4", "at: 3"])
+def test_a_period_is_refused_where_the_entry_skips_steps(schedule):
+    text = """
+        time: {step: 1 month, steps: 24}
+        setup: {f: {use: founders, count: 1}}
+        processes: {d: {use: age_specific_survival, survival: 0.5 per year, %s}}
+    """
+    assert "does not act at every step" in problems(text % schedule)
+    assert ew.load(spec(text % "every: month, from: 3, until: 9")).warnings == ()

@@ -55,7 +55,15 @@ def formula(node: Node, scope: Scope, want: Want, label: str) -> Formula:
     compiler.require_readable(per)
     text = str(node.plain()).replace("'", "") if isinstance(node.value, list | dict) else str(node.value)
     return Formula(
-        text, per, compiler.all_sources(per), compiler.random, term, tuple(compiler.names), want.bounds, label
+        text,
+        per,
+        compiler.all_sources(per),
+        compiler.random,
+        compiler.compounded,
+        term,
+        tuple(compiler.names),
+        want.bounds,
+        label,
     )
 
 

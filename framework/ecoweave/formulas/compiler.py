@@ -75,6 +75,7 @@ class Compiler:
         """The levels that its aggregates have one value for."""
         self.sources: set[str] = set()
         self.random = False
+        self.compounded = False
         self._expanding: list[str] = outer._expanding if outer else []
         self._spent: list[int] = outer._spent if outer else [0, 0]
 
@@ -148,6 +149,7 @@ class Compiler:
         steps = self.span(text)
         if not 0 < steps < np.inf:
             raise self.refuse(f"a period must be longer than 0; found '{text}'")
+        self.compounded |= steps != 1
         return steps
 
     def span(self, text: str) -> float:

@@ -61,6 +61,8 @@ class Formula:
     sources: frozenset[str]
     """The stored variables that its value rests on."""
     random: bool
+    compounded: bool
+    """Whether it is a probability that was given for a period other than one step."""
     _term: Term = attrs.field(repr=False)
     _names: tuple[str, ...] = attrs.field(repr=False)
     _bounds: Bounds | None = attrs.field(repr=False)

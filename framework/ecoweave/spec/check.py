@@ -14,7 +14,7 @@ from ecoweave.spec.findings import Findings
 from ecoweave.spec.model import Entry, Model
 from ecoweave.spec.nodes import NAME_RULE, Node, Refusal, is_name
 from ecoweave.spec.recording import read_recording
-from ecoweave.spec.resolve import SECTIONS
+from ecoweave.spec.resolve import SECTIONS, TIMINGS
 from ecoweave.spec.settings import Noted, Reading, Settings
 from ecoweave.spec.timing import SCHEDULE_KEYS, read_clock, read_schedule
 from ecoweave.state.catalogue import Catalogue
@@ -104,7 +104,11 @@ def _entry(reading: Reading, section: str, name: str, node: Node, earlier: list[
         return read_recording(entry, settings, earlier)
     if section == "processes" and defines(entry.component, "step"):
         schedule = read_schedule(node, reading.scope, reading.catalogue.clock, reading.findings, sees_start=False)
+        if any(node.get(key) for key in TIMINGS) and getattr(schedule.steps, "step", None) != 1:
+            _refuse_periods(entry, node)
         return attrs.evolve(entry, schedule=schedule)
+    if section == "setup" and defines(entry.component, "step"):
+        _refuse_periods(entry, node)
     for key in SCHEDULE_KEYS:
         if given := node.get(key):
             why = (
@@ -112,3 +116,13 @@ def _entry(reading: Reading, section: str, name: str, node: Node, earlier: list[
             )
             raise Refusal(given, f"this entry takes no schedule: {why}")
     return entry
+
+
+def _refuse_periods(entry: Entry, node: Node) -> None:
+    """A chance for a year, converted to a day and then applied once a year, would look right and be far out."""
+    for formula in (formula for each in entry.with_parts() for formula in each.formulas if formula.compounded):
+        raise Refusal(
+            node,
+            f"'{formula}' would be converted to one step, but this entry does not act at every step. Give the chance "
+            "for each time that it acts, with no period; or drop the schedule and use 'where: month in [...]'",
+        )
