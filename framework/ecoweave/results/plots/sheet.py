@@ -152,7 +152,7 @@ def caption(panels: Sequence[Panel]) -> str:
     """The notes, each with the letters of its panels unless it is about them all."""
     runs = [(note, list(run)) for note, run in itertools.groupby(range(len(panels)), lambda n: panels[n].note)]
     if len(runs) == 1:
-        return runs[0][0]
+        return panels[0].note
     return " ".join(f"({'–'.join(map(_letter, sorted({run[0], run[-1]})))}) {note}" for note, run in runs if note)
 
 
