@@ -245,3 +245,20 @@ def test_a_faulty_request_is_refused(walkers, arguments, message):
     outcome = cli("plot", walkers, *arguments)
     assert outcome.status == 2
     assert message in outcome.err
+
+
+def test_a_sampled_design_has_a_panel_of_unjoined_points_for_each_parameter(folder):
+    sampled = run(
+        """
+        parameters: {a: 1, b: 1}
+        scenarios: {sample: {use: latin_hypercube, size: 20, ranges: {a: [0, 1], b: [5, 6]}}}
+        observe: {total: {use: value, of: a + b, at: end}}
+        """,
+        output="a.h5",
+    )
+    figure = drawn("a.h5", "total")
+    assert [axes.get_xlabel() for axes in figure.axes] == ["a", "b"]
+    ((points, _, _),) = figure.axes[1].containers
+    expected = sorted(zip(sampled["b"].values, sampled["total"].values.ravel(), strict=True))
+    assert points.get_xydata() == pytest.approx(np.array(expected))
+    assert points.get_linestyle() == "None"
