@@ -196,6 +196,7 @@ def test_a_period_is_refused_where_the_entry_skips_steps(schedule):
         time: {step: 1 month, steps: 24}
         setup: {f: {use: founders, count: 1}}
         processes: {d: {use: age_specific_survival, survival: 0.5 per year, %s}}
+        observe: {n: count()}
     """
     assert "does not act at every step" in problems(text % schedule)
     assert ew.load(spec(text % "every: month, from: 3, until: 9")).warnings == ()

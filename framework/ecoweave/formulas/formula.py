@@ -1,5 +1,6 @@
 """A checked formula, ready to be evaluated on rows."""
 
+import functools
 import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
@@ -92,7 +93,7 @@ class Formula:
 
         return finish
 
-    @property
+    @functools.cached_property
     def constant(self) -> float | None:
         """Its value, if that is the same everywhere and always."""
         return None if self._term.constant is None else float(self._term.constant)
@@ -122,8 +123,17 @@ class Formula:
         keeps_type = term.bare and self._bounds in (None, Bounds(undefined=True))
         return term.variable.dtype if keeps_type and term.variable else float
 
+    @functools.cached_property
+    def _is_plain(self) -> bool:
+        """Whether it is one variable, with nothing to check or convert."""
+        return self._term.bare and self._bounds is None and self.dtype is getattr(self.variable, "dtype", None)
+
     def evaluate(self, rows: "Rows") -> Array:
-        values: dict[str, Any] = {ROWS: rows}
+        values: Any
+        if self._is_plain:
+            values = rows._read(self._names[0])
+            return np.array(values)
+        values = {ROWS: rows}
         for name in self._names:
             values[name] = rows._read(name)
         return self._finish(rows, self._term.function(values))

@@ -104,7 +104,7 @@ def plan_layout(scenarios: Sequence["Scenario"], models: Iterable[Model], spec: 
         output = _united([share.output for share in distinct], layout.axes)
         if output is None:
             complain(
-                name, f"'{name}' is a different kind of observation in different scenarios; give each its own name"
+                name, f"'{name}' has other columns, axes or labels in some scenarios; name each apart, or remove it"
             )
             continue
         steps = _union([share.steps for share in distinct])

@@ -27,16 +27,12 @@ class Batch:
         self._is_set_up = False
         self._recorders: dict[str, SeriesRecorder | TableRecorder] = {}
         self._entries = [self._plugin_for(entry) for entry in model.entries]
-        manager = pluggy.PluginManager("ecoweave")
-        manager.add_hookspecs(RunHooks)
-        # pluggy calls the last registered first.
-        for plugin in reversed([*self._entries, *plugins]):
-            manager.register(plugin)
+        self._plugins = list(plugins)
+        manager = _manager([*self._entries, *self._plugins])
         self._hooks = manager.hook
         self._is_wrapped = bool(self._hooks.ecoweave_entry.get_hookimpls())
         manager.register(_Caller())
-        idle = [plugin for plugin in self._entries if plugin.entry.schedule is None]
-        self._step_hook = manager.subset_hook_caller("ecoweave_step", idle)
+        self._step_hooks: dict[tuple[_EntryPlugin, ...], pluggy.HookCaller] = {}
 
     @property
     def step(self) -> int:
@@ -55,7 +51,7 @@ class Batch:
         """Run to the end, or to the end of an earlier step."""
         last = self.model.clock.steps
         stop = last if until is None else min(until, last)
-        state, step = self._state, self._step_hook
+        state = self._state
         # NaN and infinity are caught where they matter, by the bounds of whatever they reach.
         with np.errstate(all="ignore"):
             if not self._is_set_up:
@@ -63,11 +59,18 @@ class Batch:
                 self._is_set_up = True
             for plugin in self._entries:
                 plugin.due = plugin.next_after(state.step)
+            pending = [plugin for plugin in self._entries if plugin.due >= 0]
             while state.step < stop:
                 state.advance()
-                step(batch=self)
+                step = state.step
+                due = tuple([plugin for plugin in pending if plugin.due == step])
+                (self._step_hooks.get(due) or self._step_hook(due))(batch=self)
             if state.step == last:
                 self._hooks.ecoweave_finish(batch=self)
+
+    def _step_hook(self, due: tuple["_EntryPlugin", ...]) -> pluggy.HookCaller:
+        """The step hook with only these entries: on a daily clock, most are not due on most days."""
+        return self._step_hooks.setdefault(due, _manager([*due, *self._plugins]).hook.ecoweave_step)
 
     def observations(self) -> dict[str, Observed]:
         return {name: recorder.result() for name, recorder in self._recorders.items()}
@@ -108,8 +111,17 @@ class Batch:
         return _EntryPlugin(entry, "observe", recorder.observe, recorder.next_after, None)
 
 
+def _manager(plugins: list[Any]) -> pluggy.PluginManager:
+    """A manager that calls these plugins in this order."""
+    manager = pluggy.PluginManager("ecoweave")
+    manager.add_hookspecs(RunHooks)
+    for plugin in reversed(plugins):  # pluggy calls the last registered first.
+        manager.register(plugin)
+    return manager
+
+
 class _EntryPlugin:
-    """Calls one entry when it is due."""
+    """Calls one entry, and keeps the step at which it is next due."""
 
     def __init__(
         self,
@@ -135,8 +147,6 @@ class _EntryPlugin:
 
     @hookimpl
     def ecoweave_step(self, batch: Batch) -> None:
-        if self.due != batch._state.step:
-            return
         if batch._is_wrapped:
             batch._hooks.ecoweave_entry(batch=batch, entry=self.entry, phase=self._phase, call=self._act)
         else:

@@ -6,6 +6,7 @@ import numpy as np
 
 from ecoweave.components import Observer
 from ecoweave.errors import ComponentError
+from ecoweave.kernels import kernel
 from ecoweave.outputs import Records, Series, Table, stored_type
 from ecoweave.runner.acting import blame
 from ecoweave.spec.model import Entry
@@ -28,7 +29,7 @@ def look(entry: Entry, state: State, rows: Rows | None = None) -> Array | Record
         if isinstance(output, Table):
             if not isinstance(seen, Records) or seen.columns.keys() != output.columns.keys():
                 raise ComponentError(f"it must return Records with the columns {', '.join(output.columns)}")
-            if any(np.shape(column) != (len(seen.rows),) for column in seen.columns.values()):
+            if {getattr(column, "shape", None) for column in seen.columns.values()} - {(len(seen.rows),)}:
                 raise ComponentError("each column must have one value a row")
         elif not isinstance(seen, np.ndarray) or seen.shape != (len(state.numbers), *output.shape):
             expected = (len(state.numbers), *output.shape)
@@ -111,6 +112,8 @@ class SeriesRecorder(_Recorder):
         # Only the pages that are written take memory, and a long run hands its records over as it goes.
         self._values = np.empty((len(self._schedule.steps), *shape), stored_type(output.dtype))
         self._taken = self._handed = 0
+        self._window = (1, 0)
+        """The first and last step of the summary under way."""
         self._record_bytes = self._values[:1].nbytes
         summarises = self._recording.summarise is not None
         self._running = np.zeros(shape if summarises else 0, self._values.dtype)
@@ -120,10 +123,13 @@ class SeriesRecorder(_Recorder):
         self._restart()
 
     def next_after(self, step: int) -> int:
+        if self._window[0] <= step + 1 <= self._window[1]:
+            return step + 1
         due = self._schedule.next_after(step)
         if due < 0 or self._recording.summarise is None or self._recording.events:
             return due
-        return max(step + 1, self._window_start(due))
+        self._window = (self._window_start(due), due)
+        return max(step + 1, self._window[0])
 
     def _window_start(self, due: int) -> int:
         over = self._recording.over
@@ -154,11 +160,13 @@ class SeriesRecorder(_Recorder):
         how, ranked_by = self._recording.summarise, self._recording.ranked_by
         if ranked_by is not None:
             rank = Context(self._state, self._entry).replicates[ranked_by]
-            better = ~(rank <= self._weights if how == "max" else rank >= self._weights)
-            np.copyto(self._weights, rank, where=better)
-            np.copyto(self._running, seen, where=better.reshape(-1, *[1] * (seen.ndim - 1)))
+            flat = np.ascontiguousarray(seen, float).reshape(len(rank), -1)
+            _keep_best(self._running.reshape(flat.shape), self._weights, flat, rank, how == "max")
         elif how in ("min", "max"):
             (np.fmin if how == "min" else np.fmax)(self._running, seen, out=self._running)
+        elif seen.dtype.kind != "f":
+            self._running += seen
+            self._weights += 1
         else:
             defined = seen == seen
             self._running += np.where(defined, seen, 0)
@@ -195,3 +203,12 @@ class SeriesRecorder(_Recorder):
     @property
     def nbytes(self) -> int:
         return (self._taken - self._handed) * self._record_bytes
+
+
+@kernel
+def _keep_best(kept: Array, best: Array, seen: Array, rank: Array, highest: bool) -> None:
+    for row in range(len(rank)):
+        if not (rank[row] <= best[row] if highest else rank[row] >= best[row]):
+            best[row] = rank[row]
+            for item in range(seen.shape[1]):
+                kept[row, item] = seen[row, item]

@@ -125,7 +125,7 @@ class _Pacer:
 
     def __init__(self, task: Task, report: Callable[[int], None]) -> None:
         self._task, self._report = task, report
-        self._began = self._reported = working_time()
+        self._began = self._reported = self._looked = working_time()
         self.crowded = False
 
     # Outermost, so that every other plugin has had its turn before a pause.
@@ -133,6 +133,9 @@ class _Pacer:
     def ecoweave_step(self, batch: Batch) -> Generator[None, Any, Any]:
         outcome = yield
         task, now = self._task, working_time()
+        if now - self._looked < 0.001 and task.seconds:  # Steps of a few microseconds should not each pay for this.
+            return outcome
+        self._looked = now
         if now - self._reported > 0.2:
             self._reported = now
             self._report(batch.step)

@@ -1,6 +1,6 @@
 """What a component is handed when its turn comes."""
 
-from typing import TYPE_CHECKING, Any, TypeVar, cast
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
@@ -105,7 +105,7 @@ class Context:
         if name in self._state.catalogue.derivations:
             if name not in self._state.cache:
                 (self.map(variable.per) if variable.shared else self.all(variable.per)).peek(name)
-            return cast(Array, self._state.cache[name])
+            return self._state.cache[name]  # type: ignore[no-any-return]
         column = self._state.column(name)
         return column.copy() if name in self._state.sparse else column
 
@@ -126,7 +126,7 @@ class Context:
 
     def fact(self, kind: type[Fact]) -> Fact:
         """The object of this class that an entry shared while declaring."""
-        return cast(Fact, self._state.catalogue.facts[kind])
+        return self._state.catalogue.facts[kind]  # type: ignore[no-any-return]
 
     def wants(self, event: str) -> bool:
         """Whether anything observes this event, for components to which gathering it costs time."""

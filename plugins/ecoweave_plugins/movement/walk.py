@@ -117,7 +117,7 @@ def walk(
         nested = (own, nested) if where is None else (own, nested, walkers[where])
         classes = ((type(rule), where is not None), *classes)
     trail = np.empty((int(moves.sum()), 3), np.int64) if now.wants("move") else _NO_TRAIL
-    cells = walkers.within("patch") if order == "random_by_cell" else _NO_CELLS
+    cells = _cells(grid, walkers) if order == "random_by_cell" else _NO_CELLS
     kept = (now.column("heading"), now.column("path_length")) if turning else (_NO_HEADINGS, _NO_HEADINGS)
     steering: Any = type(turning) if turning else None
     made = _loop(steering, classes)(
@@ -130,6 +130,12 @@ def walk(
         walkers.take(trail[:made, 0]).assuming({"column": trail[:made, 1], "row": trail[:made, 2]}).emit("move")
     for (rule, context), own in zip(rules, data, strict=True):
         rule.conclude(context, walkers, own)
+
+
+def _cells(grid: Grid, walkers: ew.Rows) -> ew.Array:
+    """A number for each walker's cell. On a small grid the cell's own will do, and spares finding the patches."""
+    is_small = grid.is_bounded and grid.extent[0] * grid.extent[1] <= 20_000
+    return walkers.place("cell") if is_small else walkers.within("patch")
 
 
 @functools.cache
@@ -240,7 +246,7 @@ def _take_move(extent: Any, walker: Any) -> Any:
 def _turns(streams: ew.Array, starts: ew.Array, cells: ew.Array, shuffled: bool) -> ew.Array:
     """The walkers in the order that they go: their cells in random order, and at random within each cell.
 
-    `cells` are numbers that rise from one replicate to the next. Without any, the walkers are simply shuffled.
+    Without `cells`, the walkers are simply shuffled.
     """
     turns = np.arange(starts[-1])
     if not shuffled:
@@ -263,6 +269,7 @@ def _turns(streams: ew.Array, starts: ew.Array, cells: ew.Array, shuffled: bool)
         _shuffle(streams[replicate], occupied, 0, count)
         for index in range(count):
             turn, cell_start = last_in_cell[occupied[index]], first
+            last_in_cell[occupied[index]] = -1
             while turn >= 0:
                 turns[first], turn = turn, before_in_cell[turn]
                 first += 1

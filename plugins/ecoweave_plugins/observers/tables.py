@@ -2,8 +2,12 @@
 
 import itertools
 
+import numpy as np
+
 import ecoweave as ew
 from ecoweave import kinds, parameter
+
+_NOTHING = np.zeros(0)
 
 
 @ew.component
@@ -50,5 +54,9 @@ class Table(ew.Observer):
         rows = now.rows(self.per)
         columns: dict[str, ew.Array] = {}
         for formula, names in now.plan:
-            columns.update(zip(names, rows[formula].reshape(len(rows), len(names)).T, strict=True))
+            values = rows[formula] if len(rows) else _NOTHING
+            if values.ndim == 1 and len(names) == 1:
+                columns[names[0]] = values
+            else:
+                columns.update(zip(names, values.reshape(len(rows), len(names)).T, strict=True))
         return ew.Records(rows, columns)

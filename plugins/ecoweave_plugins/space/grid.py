@@ -45,10 +45,10 @@ class Grid:
         return self.columns or 0, self.rows or 0, x, y
 
     def x(self, column: ew.Array) -> ew.Array:
-        return self.origin[0] + self.cell_size * column
+        return _along(column, self.origin[0], self.cell_size)
 
     def y(self, row: ew.Array) -> ew.Array:
-        return self.origin[1] + (-self.cell_size if self.north_first else self.cell_size) * row
+        return _along(row, self.origin[1], -self.cell_size if self.north_first else self.cell_size)
 
     def outside(self, column: ew.Array, row: ew.Array) -> ew.Array:
         beyond = np.zeros(len(column), bool)
@@ -58,14 +58,23 @@ class Grid:
         return beyond
 
 
+def _along(index: ew.Array, origin: float, spacing: float) -> ew.Array:
+    coordinate = index.astype(float)
+    coordinate *= spacing
+    coordinate += origin
+    return coordinate
+
+
 def declare_grid(model: ew.Declaration, grid: Grid) -> None:
     """Give individuals a position, and make the levels `patch` (occupied cells) and, if bounded, `cell`."""
     model.share(grid)
     model.create(COLUMN)
     model.create(ROW)
     about = "The {} coordinate of the centre of its cell"
-    model.derive(ew.Variable("x", about.format("x"), unit=grid.unit), lambda rows: grid.x(rows["column"]), ["column"])
-    model.derive(ew.Variable("y", about.format("y"), unit=grid.unit), lambda rows: grid.y(rows["row"]), ["row"])
+    model.derive(
+        ew.Variable("x", about.format("x"), unit=grid.unit), lambda rows: grid.x(rows.peek("column")), ["column"]
+    )
+    model.derive(ew.Variable("y", about.format("y"), unit=grid.unit), lambda rows: grid.y(rows.peek("row")), ["row"])
     model.add_level(ew.Level("patch", "A cell that has individuals in it", keys=("column", "row")))
     if grid.open_edges:
         outside = ew.Variable("outside", "Whether it has crossed an open edge", dtype=bool)
@@ -83,7 +92,7 @@ def declare_grid(model: ew.Declaration, grid: Grid) -> None:
     model.add_level(ew.Level("cell", "The cell's number, row by row", axes=axes))
 
     def cell(rows: ew.Rows) -> ew.Array:
-        column, row = rows["column"], rows["row"]
+        column, row = rows.peek("column"), rows.peek("row")
         number = row * grid.columns + column
         return np.where(grid.outside(column, row), ew.NONE, number) if grid.open_edges else number
 
