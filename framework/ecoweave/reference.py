@@ -43,23 +43,23 @@ def page(cls: type[Component], registry: Registry, markdown: bool) -> str:
 
 
 def manual(registry: Registry) -> str:
-    """Every component, and a glossary of the variables that they use under fixed names."""
-    blocks = ["# Components", _SOURCE, "Variables are listed as they are in each component's example."]
+    """Every component, and a glossary of their variables."""
+    blocks = [
+        "# Components",
+        _SOURCE,
+        "Variables are listed as in each component's example; some take their name from its entry.",
+    ]
     for topic, members in _by_topic(registry):
         blocks += [f"## {topic.capitalize()}", *(page(cls, registry, markdown=True) for cls in members)]
     users: dict[str, tuple[Variable, dict[str, list[str]]]] = {}
     for name, cls in sorted(registry.components.items()):
-        entry_name = declared_in_example(cls, registry)[0].name
         for verb, variables in _uses(cls, registry).items():
             for variable in variables:
-                if variable.help and (verb != "Creates" or not variable.name.startswith(entry_name)) | (
-                    variable.name in users
-                ):
-                    users.setdefault(variable.name, (variable, {}))[1].setdefault(verb, []).append(name)
+                users.setdefault(variable.name, (variable, {}))[1].setdefault(verb, []).append(name)
     rows = [
         (f"`{name}`", variable.per, variable.unit, variable.help, *(", ".join(by.get(verb, ())) for verb in _VERBS))
         for name, (variable, by) in sorted(users.items())
-        if "Creates" in by
+        if "Creates" in by and variable.help
     ]
     header = ("Variable", "Level", "Unit", "Meaning", "Created by", "Changed by", "Read by")
     return "\n\n".join([*blocks, "## Variables", _table(header, rows)])

@@ -84,6 +84,7 @@ processes:
 
 observe:
   fst: {use: fst, between: subpopulation, estimator: nei}
+  abundance: {use: value, of: "count() + sum(subpopulation_size, over=subpopulation)", unit: individuals, description: All gerbils}
   matrix_abundance: {use: count, description: Gerbils in the matrix}
   subpopulation_size: {use: value, of: subpopulation_size, description: Gerbils in each subpopulation}
   genotypes: {use: value, of: subpopulation_genotypes, description: Gerbils of each genotype in each subpopulation}

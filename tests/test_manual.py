@@ -1,0 +1,63 @@
+"""Every command and snippet in the manual works, and the generated page is current."""
+
+import re
+import shlex
+import warnings
+from pathlib import Path
+
+import pytest
+
+import ecoweave as ew
+from support import cli
+
+ROOT = Path(__file__).parents[1]
+PAGES = [page for page in [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))] if page.name != "components.md"]
+BLOCK = re.compile(
+    r"(?:<!-- test: (?P<flags>[^\n]*?) -->\n+)?^```(?P<language>\w*)\n(?P<code>.*?)^```", re.MULTILINE | re.DOTALL
+)
+FILE_NAME = re.compile(r"# ([\w./-]+\.\w+)\n")
+SET_UP = ("git clone", "cd ", "make ", "python3 -m venv", ". .venv/", "pip install", "pytest")
+"""These install and test the project itself: CI runs them, and tests/test_wheel.py."""
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_the_page_runs(page, folder, monkeypatch):
+    monkeypatch.syspath_prepend(folder)
+    namespace, plugins = {"__name__": "manual"}, []
+    for block in BLOCK.finditer(page.read_text(encoding="utf-8")):
+        language, code = block["language"], block["code"]
+        if named := FILE_NAME.match(code):
+            path = folder / named[1]
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_text(code if language in ("python", "yaml") else code[named.end() :], encoding="utf-8")
+            plugins += [path] * (language == "python")
+            if language == "yaml":
+                ew.load(path, plugins=plugins)
+        elif language == "bash":
+            run_commands(code, shlex.split(block["flags"] or ""))
+        elif language == "python":
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", ew.SpecWarning)
+                exec(compile(code, str(page), "exec"), namespace)
+        else:
+            assert language in ("text", "r"), f"a {language or 'plain'} block that nothing runs:\n{code}"
+
+
+def run_commands(code, flags):
+    for line in code.replace("\\\n", " ").splitlines():
+        words = shlex.split(line, comments=True)
+        if words and not line.startswith(SET_UP):
+            assert words[0] == "ecoweave", line
+            outcome = cli(*words[1:], *(flags if words[1] == "run" else ()))
+            assert outcome.status == 0, f"{line}\n{outcome.err}"
+
+
+@pytest.mark.parametrize("page", [*PAGES, ROOT / "docs/components.md"], ids=lambda page: page.stem)
+def test_links_lead_somewhere(page):
+    text = BLOCK.sub("", page.read_text(encoding="utf-8"))
+    for target in re.findall(r"\]\((?!https?:)([^)#]+)", text):
+        assert (page.parent / target).exists(), target
+
+
+def test_the_component_reference_is_current():
+    assert (ROOT / "docs/components.md").read_text(encoding="utf-8") == cli("components", "--markdown").out, "make docs"
