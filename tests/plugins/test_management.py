@@ -198,3 +198,20 @@ def test_founders_on_a_schedule_are_releases_with_alleles_of_their_own():
     """)
     assert result["size"].values.ravel().tolist() == [5, 5, 5, 7, 7, 9, 9, 9]
     assert result["foreign"].values.ravel().tolist() == [0, 0, 0, 4, 4, 8, 8, 8]
+
+
+def test_pools_counted_by_genotype_are_harvested_without_regard_to_it():
+    result = run(
+        """
+        setup:
+          marker: {use: markers, alleles: [A, B]}
+          stock: {use: pools, sizes: {north: 400, south: 30}, markers: marker}
+        processes: {fishing: {use: harvest, per: stock, quota: 100, counts: stock_genotypes}}
+        observe: {genotypes: stock_genotypes, catch: fishing}
+        """,
+        replicates=200,
+    )
+    before, after = np.moveaxis(result["genotypes"].values[0], 1, 0)
+    assert (last(result, "catch") == [100, 30]).all()
+    assert not after[:, 1].any()
+    assert_mean(after[:, 0, 1] - 0.75 * before[:, 0, 1], 0)

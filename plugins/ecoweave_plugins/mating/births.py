@@ -4,6 +4,13 @@ import ecoweave as ew
 from ecoweave_plugins.variables import MALE
 
 
+def declare_litters(model: ew.Declaration, name: str) -> None:
+    """For a component that uses up each female's number of young, named by its parameter `young`."""
+    young = model.change(name)
+    if young.per != ew.INDIVIDUAL or young.dtype is not int or young.labels or young.axes or young.structural:
+        raise model.refuse(f"'{name}' must hold a whole number of young for each individual", "young")
+
+
 def bear(mothers: ew.Rows, father_ids: ew.Array | int, female_share: ew.Formula) -> None:
     """Add a newborn for each row of `mothers`, where she is, as the event "birth". Needs `maintains = LIFE`."""
     sex = MALE - mothers.random.bernoulli(mothers[female_share]).astype(int)

@@ -6,7 +6,7 @@ import numpy as np
 
 import ecoweave as ew
 from ecoweave import kinds, parameter
-from ecoweave_plugins.mating.births import added, bear
+from ecoweave_plugins.mating.births import added, bear, declare_litters
 from ecoweave_plugins.variables import FEMALE, LIFE
 
 
@@ -31,9 +31,7 @@ class FatherlessBirths(ew.Process):
     """
 
     def declare(self, model: ew.Declaration) -> None:
-        young = model.change(self.young)
-        if young.per != ew.INDIVIDUAL or young.dtype is not int or young.labels or young.axes or young.structural:
-            raise model.refuse("this needs a whole number for each individual, as 'litter' makes", "young")
+        declare_litters(model, self.young)
         model.afterwards(_refuse_alleles)
 
     def step(self, now: ew.Context) -> None:

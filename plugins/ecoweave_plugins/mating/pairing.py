@@ -6,7 +6,7 @@ import numpy as np
 
 import ecoweave as ew
 from ecoweave import kinds, parameter
-from ecoweave_plugins.mating.births import added, bear
+from ecoweave_plugins.mating.births import added, bear, declare_litters
 from ecoweave_plugins.movement.walk import StandingRule
 from ecoweave_plugins.space.grid import Grid, require_grid
 from ecoweave_plugins.variables import FEMALE, LIFE, MALE, SEX
@@ -202,9 +202,7 @@ class PairBirths(ew.Process):
     """
 
     def declare(self, model: ew.Declaration) -> None:
-        young = model.change(self.young)
-        if young.per != ew.INDIVIDUAL or young.dtype is not int or young.labels or young.axes or young.structural:
-            raise model.refuse(f"'{self.young}' must hold a whole number of young for each individual", "young")
+        declare_litters(model, self.young)
 
     def step(self, now: ew.Context) -> None:
         animals = now.individuals

@@ -7,7 +7,7 @@ import numpy as np
 
 import ecoweave as ew
 from ecoweave import draw, kinds, parameter
-from ecoweave_plugins.mating.births import added, bear
+from ecoweave_plugins.mating.births import added, bear, declare_litters
 from ecoweave_plugins.space.maps import EXAMPLE_FILES
 from ecoweave_plugins.territories.layout import EXAMPLE_TERRITORIES, Layout, require_layout
 from ecoweave_plugins.variables import FEMALE, LIFE, MALE
@@ -37,9 +37,7 @@ class TerritorialMating(ew.Process):
     example_files: ClassVar[Mapping[str, str]] = EXAMPLE_FILES
 
     def declare(self, model: ew.Declaration) -> Layout:
-        young = model.change(self.young)
-        if young.per != ew.INDIVIDUAL or young.dtype is not int or young.labels or young.structural:
-            raise model.refuse("this needs a whole number for each individual, as 'litter' makes", "young")
+        declare_litters(model, self.young)
         return require_layout(model)
 
     def step(self, now: ew.Context) -> None:
