@@ -122,7 +122,8 @@ def test_lynx_from_outside_restore_diversity_and_save_cubs():
     result = run("lynx_genetic_rescue")
     diversity, abundance = by_management(result, "heterozygosity"), by_management(result, "abundance")
     deaths, births = by_management(result, "inbred_deaths"), by_management(result, "births")
-    lost = {key: deaths[key][:, -10:].sum(axis=1) / births[key][:, -10:].sum(axis=1).clip(1) for key in births}
+    with np.errstate(invalid="ignore"):  # A population with no cubs has no share of them lost.
+        lost = {key: deaths[key][:, -10:].sum(axis=1) / births[key][:, -10:].sum(axis=1) for key in births}
     assert_above(diversity["nothing"][:, 0] - diversity["nothing"][:, -1], 0.1)
     assert_above(diversity["from_outside"][:, -1] - diversity["nothing"][:, -1])
     assert_above(diversity["from_outside"][:, -1] - diversity["from_within"][:, -1])
