@@ -200,3 +200,50 @@ def test_a_period_is_refused_where_the_entry_skips_steps(schedule):
     """
     assert "does not act at every step" in problems(text % schedule)
     assert ew.load(spec(text % "every: month, from: 3, until: 9")).warnings == ()
+
+
+@pytest.mark.parametrize(
+    ("formula", "expected"),
+    [("a if wet else b", 2), ("b if not wet else a", 2), ("[a, b][1]", 2), ("both[second]", 2), ("p if wet else q", 1)],
+)
+def test_a_choice_that_parameters_settle_gives_the_chosen_variable(formula, expected):
+    result = run(f"""
+        parameters: {{wet: false, both: {{first: a, second: b}}}}
+        time: {{step: 1 year, steps: 0}}
+        setup:
+          a: {{use: variable, per: replicate, initial: 1}}
+          b: {{use: variable, per: replicate, initial: 2}}
+          p: a > b
+          q: a < b
+          chosen: "{formula}"
+        observe: {{directly: "{formula}", defined_first: chosen}}
+    """)
+    assert result["directly"].item() == result["defined_first"].item() == expected
+
+
+@pytest.mark.parametrize(
+    ("formula", "share"),
+    [
+        ("random_integer(1, 4) in [1, 2, 3]", 0.75),
+        ("random_integer(1, 4) not in [1, 2]", 0.5),
+        ("0.4 < random_uniform(0, 1) < 0.6", 0.2),
+        ("0.4 < random_uniform(0, 1) < 0.6 < 1", 0.2),
+    ],
+)
+def test_a_draw_that_is_written_once_is_made_once(formula, share):
+    result = run(f"""
+        time: {{step: 1 year, steps: 0}}
+        setup: {{founders: {{use: founders, count: 5000}}}}
+        observe: {{all: {{use: table, columns: {{holds: "{formula}"}}}}}}
+    """)
+    assert_mean(result["all"]["holds"], share)
+
+
+def test_a_span_that_would_take_the_last_step_for_years_is_refused():
+    text = """
+        time: {{step: 1 month, steps: 36}}
+        observe: {{steps: {{use: value, of: step, until: {}}}}}
+    """
+    assert "last_step counts steps" in problems(text.format("last_step - 1 year"))
+    for until in ("last_step - steps_per_year", "last_step - 12 months", "last_step / steps_per_year - 1 years"):
+        assert run(text.format(until))["steps"].max() == 24

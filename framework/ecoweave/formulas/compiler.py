@@ -158,10 +158,17 @@ class Compiler:
         if parameter and isinstance(parameter.value, str):
             return float(self._expand(text.strip(), lambda: self.span(parameter.value)))
         amount, unit = (None if parameter else syntax.split_span(text)) or (text, "step")
-        term = self.number(self.expression(syntax.parse(amount), Aim()))
+        tree, clock = syntax.parse(amount), self.catalogue.clock
+        term = self.number(self.expression(tree, Aim()))
         if not term.is_constant:
             raise self.refuse(f"a span of time can use only numbers and parameters; found '{text}'")
-        return self.catalogue.clock.in_steps(float(term.constant), unit)
+        names = {each.id for each in ast.walk(tree) if isinstance(each, ast.Name)}
+        if "last_step" in names and "steps_per_year" not in names and clock.in_steps(1, unit) != 1:
+            raise self.refuse(
+                f"in '{text}', the unit applies to the whole amount, but last_step counts steps. "
+                "Give it all in steps, as in 'last_step - 10 * steps_per_year'"
+            )
+        return clock.in_steps(float(term.constant), unit)
 
     def expression(self, tree: ast.expr, aim: Aim | None = None) -> Term:
         aim = aim or Aim()
@@ -219,9 +226,8 @@ class Compiler:
                     operator.and_ if isinstance(word, ast.And) else operator.or_,
                     [self.condition(self.expression(each)) for each in operands],
                 )
-            case ast.Compare(left=left, ops=signs, comparators=others):
-                pairs = zip([left, *others], signs, others, strict=False)
-                return _join(operator.and_, [self._compare(*pair) for pair in pairs])
+            case ast.Compare():
+                return self._comparisons(tree)
             case ast.Call(func=ast.Name()):
                 return calls.compile_call(self, tree)
             case ast.Tuple():
@@ -301,18 +307,23 @@ class Compiler:
         labelled = one.kind == other.kind == "label"
         return bool(labelled and one.variable and other.variable and one.variable.labels == other.variable.labels)
 
-    def _compare(self, left: ast.expr, sign: ast.cmpop, right: ast.expr) -> Term:
-        if isinstance(sign, ast.Is | ast.IsNot):
-            raise self.refuse("compare with '==' or '!='")
-        one = self.expression(left)
-        aim = Aim(labelled=one.variable if one.kind == "label" else None)
-        other = self.expression(right, aim)
-        if isinstance(sign, ast.In | ast.NotIn):
-            if other.kind != "list":
+    def _comparisons(self, tree: ast.Compare) -> Term:
+        one, found = self.expression(tree.left), []
+        for sign, right in zip(tree.ops, tree.comparators, strict=True):
+            if isinstance(sign, ast.Is | ast.IsNot):
+                raise self.refuse("compare with '==' or '!='")
+            other = self.expression(right, Aim(labelled=one.variable if one.kind == "label" else None))
+            other = other if right is tree.comparators[-1] else terms.once(other)
+            if not isinstance(sign, ast.In | ast.NotIn):
+                found.append(self._relate(one, sign, other))
+            elif other.kind == "list":
+                one = terms.once(one)
+                among = _join(operator.or_, [self._relate(one, ast.Eq(), item) for item in other.items])
+                found.append(among if isinstance(sign, ast.In) else terms.apply(operator.invert, [among], "condition"))
+            else:
                 raise self.refuse(f"'in' needs a list, such as [a, b]; found '{_show(right)}'")
-            found = _join(operator.or_, [self._relate(one, ast.Eq(), item) for item in other.items])
-            return found if isinstance(sign, ast.In) else terms.apply(operator.invert, [found], "condition")
-        return self._relate(one, sign, other)
+            one = other
+        return _join(operator.and_, found)
 
     def _relate(self, one: Term, sign: ast.cmpop, other: Term) -> Term:
         if one.kind == "label" and one.variable:
@@ -360,6 +371,7 @@ class Compiler:
                 raise self.refuse(f"{name} has no label '{key}'.{suggest(key, labels)}")
         if (missing := [label for label in labels if label not in items]) and "otherwise" not in items:
             raise self.refuse(f"there is no value for {name} {', '.join(missing[:20])}; give one, or 'otherwise'")
+        index = terms.once(index)
         chosen = terms.lookup([items.get(label) or items["otherwise"] for label in labels], index)
         if "otherwise" not in items:
             return chosen

@@ -124,16 +124,15 @@ class Formula:
         return term.variable.dtype if keeps_type and term.variable else float
 
     @functools.cached_property
-    def _is_plain(self) -> bool:
-        """Whether it is one variable, with nothing to check or convert."""
-        return self._term.bare and self._bounds is None and self.dtype is getattr(self.variable, "dtype", None)
+    def _plain_name(self) -> str | None:
+        """The variable that it comes down to, if there is nothing to check or convert. It may name others too."""
+        variable = self.variable
+        return variable.name if variable and self._bounds is None and self.dtype is variable.dtype else None
 
     def evaluate(self, rows: "Rows") -> Array:
-        values: Any
-        if self._is_plain:
-            values = rows._read(self._names[0])
-            return np.array(values)
-        values = {ROWS: rows}
+        if self._plain_name:
+            return np.array(rows._read(self._plain_name))
+        values: dict[str, Any] = {ROWS: rows}
         for name in self._names:
             values[name] = rows._read(name)
         return self._finish(rows, self._term.function(values))

@@ -1,6 +1,6 @@
 """The parts of a compiled formula, and the ways of combining them. Constant parts are worked out at once."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, Literal
 
 import attrs
@@ -9,8 +9,8 @@ import numpy as np
 from ecoweave.state.variables import NONE, Variable
 
 ROWS = "@rows"
-Values = Mapping[str, Any]
-"""What a term is evaluated on: each variable that it names, and the rows under ROWS."""
+Values = dict[Any, Any]
+"""What a term is evaluated on: each variable that it names, the rows under ROWS, and what `once` has kept."""
 
 Kind = Literal["number", "condition", "label", "list", "array"]
 
@@ -56,6 +56,20 @@ def apply(operation: Callable[..., Any], operands: Sequence[Term], kind: Kind = 
         left, right = functions
         return Term(lambda values: operation(left(values), right(values)), kind)
     return Term(lambda values: operation(*[function(values) for function in functions]), kind)
+
+
+def once(term: Term) -> Term:
+    """A term that is written once and used in several places. If it is random, they all get the same draw."""
+    if term.is_constant or term.bare:
+        return term
+    function = term.function
+
+    def kept(values: Values) -> Any:
+        if function not in values:
+            values[function] = function(values)
+        return values[function]
+
+    return attrs.evolve(term, function=kept)
 
 
 def either(condition: Term, then: Term, otherwise: Term) -> Term:
