@@ -1,5 +1,7 @@
 """What a component's `declare` method is handed: the model so far, and ways to add to it."""
 
+import functools
+import itertools
 import keyword
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any, TypeVar, cast
@@ -91,7 +93,10 @@ class Declaration:
         return self._catalogue.categories(name)
 
     def read(self, wanted: Variable | str) -> Variable:
-        """Declare that it reads a variable. Given a `Variable`, the level, type and unit must agree with it."""
+        """Declare that it reads a variable. Given a `Variable`, the level, type and unit must agree with it.
+
+        If that is `shared`, the model's must be too.
+        """
         return self._agreeing(wanted, self._settings.readable)
 
     def change(self, wanted: Variable | str) -> Variable:
@@ -173,6 +178,7 @@ class Declaration:
             raise self.refuse(
                 f"'{formula}' must be the same in every replicate, so it can use only maps and parameters"
             )
+        self.afterwards(functools.partial(_changed_first, self._settings.path, formula.sources))
         state = State(self._catalogue, np.zeros(1, np.int64), 0, 0)
         with np.errstate(all="ignore"):
             return Rows(state, Access(self._settings.path), formula.per)[formula]
@@ -215,6 +221,12 @@ class Declaration:
                 word = {"per": "level", "dtype": "type"}.get(aspect, aspect)
                 creator = self._catalogue.creators[name]
                 raise self.refuse(f"this needs '{name}' with the {word} {ours}, but {creator} creates it with {theirs}")
+        # Kernels index a shared variable by the place alone, so every replicate would get the first one's values.
+        if not isinstance(wanted, str) and wanted.shared and not found.shared:
+            raise self.refuse(
+                f"this needs '{name}' to be the same in every replicate, so {self._catalogue.creators[name]} "
+                "can use only maps, parameters and time"
+            )
         return found
 
     def _require_free(self, name: str) -> None:
@@ -245,6 +257,18 @@ class Declaration:
         self._catalogue.creators[variable.name] = self._settings.path
         self._settings.reads.add(variable.name)
         self._creates.append(variable.name)
+
+
+def _changed_first(path: str, sources: frozenset[str], entries: tuple["Entry", ...]) -> str | None:
+    """`on_map` is worked out before anything has acted, so it would miss what an earlier entry does at set-up."""
+    for entry in itertools.takewhile(lambda each: each.path != path, entries):
+        created = {name for each in entry.with_parts() for name in each.creates}
+        if entry.section == "setup" and (changed := sources & entry.access.changes - created):
+            return (
+                f"this takes '{min(changed)}' as it was first made, and would miss what {entry.path} does to it. "
+                "Put this before that entry; or, for the change to count here, define the changed map by a formula"
+            )
+    return None
 
 
 def name_problem(name: str) -> str | None:
