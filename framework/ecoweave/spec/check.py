@@ -17,7 +17,8 @@ from ecoweave.spec.recording import read_recording
 from ecoweave.spec.resolve import SECTIONS, TIMINGS
 from ecoweave.spec.settings import Noted, Reading, Settings
 from ecoweave.spec.timing import SCHEDULE_KEYS, read_clock, read_schedule
-from ecoweave.state.catalogue import Catalogue
+from ecoweave.state.catalogue import MEMBERS, Catalogue
+from ecoweave.state.variables import INDIVIDUAL
 
 if TYPE_CHECKING:
     from ecoweave.registry import Registry
@@ -72,10 +73,22 @@ def build_model(spec: Node, registry: "Registry", inputs: Inputs, findings: Find
         for node, check in reading.last_checks:
             if message := check(tuple(entries)):
                 findings.problems.append(node.problem(message))
+        _warn_of_nobody(spec, entries, findings)
     findings.explain_unknown_names(
         catalogue.creators, [name for key in SECTIONS for name in mapping(spec, key, Findings())]
     )
     return Model(catalogue, tuple(entries), limit, {name: node.plain() for name, node in parameters.items()})
+
+
+def _warn_of_nobody(spec: Node, entries: list[Entry], findings: Findings) -> None:
+    """In a model that holds its animals as numbers, count() is always 0, and `first_time` finds it extinct at once."""
+    if any(entry.access.adds for entry in entries):
+        return
+    for entry in entries:
+        counts = any(MEMBERS in each.sources and each.per != INDIVIDUAL for each in entry.formulas)
+        if counts or (entry.recording and entry.acts_on == INDIVIDUAL):
+            message = "this looks at individuals, but no entry adds any; if the model holds numbers, use those"
+            findings.warnings.append(spec.value[entry.section].value[entry.name].problem(message))
 
 
 def _has_events(registry: "Registry", node: Node) -> bool:
