@@ -77,17 +77,32 @@ def extend(
 def overlay(base: Node, change: Node, problems: list[Problem]) -> Node:
     """A whole spec with a change laid over it.
 
-    A parameter that the change fixes is no longer swept by the scenarios that it inherits.
+    A value that the change fixes is no longer swept by the scenarios that it inherits.
     """
-    parameters, swept = change.get("parameters"), base.get("scenarios")
-    if parameters and swept and isinstance(parameters.value, dict) and isinstance(swept.value, dict):
+    swept = base.get("scenarios")
+    if swept and isinstance(swept.value, dict):
         kept = {
-            name: factor
-            for name, factor in swept.value.items()
-            if not (isinstance(factor.value, list) and name in parameters.value and not _sweeps(change, name))
+            key: factor
+            for key, factor in swept.value.items()
+            if not (isinstance(factor.value, list) and _fixes(change, key) and not _sweeps(change, key))
         }
         base = base.holding(base.value | {"scenarios": swept.holding(kept)})
     return base.holding(_merge(base, change, problems, ()).value)
+
+
+def _fixes(change: Node, key: str) -> bool:
+    """Whether it gives a parameter, or a whole value at a dotted path. A mapping there is only merged."""
+    keys = key.split(".")
+    if len(keys) == 1:
+        return node_at(change, ["parameters", key]) is not None
+    given = node_at(change, keys) or node_at(change, ["parameters", *keys])
+    return given is not None and not isinstance(given.value, dict)
+
+
+def node_at(node: Node | None, keys: list[str]) -> Node | None:
+    for key in keys:
+        node = node and node.get(key)
+    return node
 
 
 def _sweeps(spec: Node, name: str) -> bool:
@@ -98,7 +113,7 @@ def _sweeps(spec: Node, name: str) -> bool:
 def _merge(base: Node | None, change: Node, problems: list[Problem], keys: tuple[str, ...]) -> Node:
     if not isinstance(change.value, dict):
         return change
-    # Each scenario is itself a change, laid over the spec later; a parameter's value is one whole thing.
+    # Each scenario is itself a change, laid over the spec later.
     if len(keys) == 2 and keys[0] == "scenarios":
         return change
     in_section = bool(keys) and keys[0] in SECTIONS
@@ -107,6 +122,9 @@ def _merge(base: Node | None, change: Node, problems: list[Problem], keys: tuple
     if in_section and use and inherited_use and use.value != inherited_use.value:
         merged = {}
     is_entry = in_section and bool(use or inherited_use)
+    by, inherited_by = change.get("by"), merged.get("by")
+    if not is_entry and len(keys) > 1 and by and inherited_by and by.plain() != inherited_by.plain():
+        merged = {}  # Values for the labels of one variable say nothing of another's.
     if is_entry and any(key in change.value for key in TIMINGS):
         merged = {key: node for key, node in merged.items() if key not in TIMINGS or key in change.value}
     inherits = bool(merged)

@@ -97,15 +97,15 @@ def _named(spec: Node, factor: str, node: Node, findings: Findings) -> list[Scen
     for name, level in node.value.items():
         if not isinstance(level.value, dict | None):
             raise Refusal(level, f"a named scenario is a mapping of what it changes, or {{}}; found {level.found}")
-        given = level.value or {}
-        changes = [_change(spec, key, item, findings) for key, item in given.items()]
-        values = {key: item.plain() for key, item in given.items() if key in parameters}
-        if nested := level.get("parameters"):
-            for key in nested.value if isinstance(nested.value, dict) else ():
+        changes = (_change(spec, key, item, findings) for key, item in (level.value or {}).items())
+        scenario = Scenario(name, {}, tuple(change for change in changes if change))
+        applied, values = mapping(scenario.applied_to(spec, Findings()), "parameters", Findings()), {}
+        for change in scenario.changes:
+            for key, item in mapping(change, "parameters", Findings()).items():
                 if key not in parameters:
-                    raise Refusal(nested.value[key], f"no parameter '{key}'.{suggest(key, parameters)}")
-                values[key] = nested.value[key].plain()
-        levels.append(Scenario(name, values | {factor: name}, tuple(change for change in changes if change)))
+                    raise Refusal(item, f"no parameter '{key}'.{suggest(key, parameters)}")
+                values[key] = applied.get(key, item).plain()
+        levels.append(attrs.evolve(scenario, coordinates=values | {factor: name}))
     # A parameter that any level sets is a coordinate of them all.
     swept = {key: parameters[key].plain() for level in levels for key in level.coordinates if key in parameters}
     return [attrs.evolve(level, coordinates=swept | dict(level.coordinates)) for level in levels]

@@ -21,7 +21,7 @@ from ecoweave.spec.findings import Findings
 from ecoweave.spec.model import Model
 from ecoweave.spec.nodes import Node, Origin, Refusal
 from ecoweave.spec.read import dump, parse
-from ecoweave.spec.resolve import SPEC_FORMAT, TOP_KEYS, extend, locate, overlay, read_spec, setting
+from ecoweave.spec.resolve import SPEC_FORMAT, TOP_KEYS, extend, locate, node_at, overlay, read_spec, setting
 from ecoweave.spec.scenarios import Scenario, leaf_paths, read_scenarios
 
 MOST_REPLICATES = 10_000_000
@@ -125,6 +125,7 @@ def _check(
     layout = plan_layout(scenarios, models, root, findings)
     if not findings.problems:
         _find_unused(root, scenarios, used, findings, overriders, written)
+        _find_overruled(root, scenarios, findings, overriders)
     if findings.problems:
         order = {label: index for index, label in enumerate(dict.fromkeys(each.file for each in findings.problems))}
         raise SpecError(sorted(findings.problems, key=lambda each: (order[each.file], each.line or 0)))
@@ -175,11 +176,9 @@ def _find_unused(
     own = {root.origin, *overriders}
     inherited = [name for name, node in parameters.items() if node.origin not in own]
     for name, node in parameters.items():
-        path = f"parameters.{name}"
         if name in used:
-            if node.origin in overriders and all(_sets(scenario, path) for scenario in scenarios):
-                findings.problems.append(node.problem(f"this has no effect: every scenario sets '{name}' itself"))
-        elif path in swept:
+            continue
+        if any(f"{path}.".startswith(f"parameters.{name}.") for path in swept):
             findings.problems.append(node.problem("the scenarios vary this parameter, but nothing uses it"))
         elif node.origin in overriders or (node.origin in own and node.origin.folder and name not in written):
             guess = nearest(name, inherited)
@@ -188,5 +187,14 @@ def _find_unused(
             (findings.problems if is_slip else findings.warnings).append(node.beside(message))
 
 
-def _sets(scenario: Scenario, path: str) -> bool:
-    return any(path in leaf_paths(change) for change in scenario.changes)
+def _find_overruled(root: Node, scenarios: list[Scenario], findings: Findings, overriders: set[Origin]) -> None:
+    """An override, or a variant's value, that the inherited scenarios all replace would be ignored without a word."""
+    factors = mapping(root, "scenarios", findings).values()
+    is_variant = all(factor.origin != root.origin for factor in factors)
+    origins = overriders | ({root.origin} if is_variant else set())
+    paths = ({path for change in scenario.changes for path in leaf_paths(change)} for scenario in scenarios)
+    for path in sorted(set.intersection(*paths)):
+        node = node_at(root, path.split("."))
+        if node and any(each.origin in origins for each in node.walk()):
+            name = path.removeprefix("parameters.")
+            findings.problems.append(node.problem(f"this has no effect: every scenario sets '{name}' itself"))
