@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, TypeVar, dataclass_transform
 
 import attrs
 
-from ecoweave.errors import ComponentError
+from ecoweave.errors import ComponentError, nearest
 from ecoweave.kinds import Kind
 from ecoweave.state.variables import INDIVIDUAL, Array, Variable
 
@@ -41,6 +41,8 @@ class Parameter:
 
 def parameter(kind: Kind, help: str, *, default: Any = attrs.NOTHING) -> Any:
     """Declare a parameter. `default` is written as it would be in a spec; None makes the parameter optional."""
+    if not isinstance(kind, Kind):
+        raise ComponentError(f"a parameter's kind is written like kinds.Probability(), with brackets; found {kind!r}")
     return attrs.field(metadata={"ecoweave": (kind, help, default)})
 
 
@@ -136,6 +138,7 @@ def component(cls: Class) -> Class:
         raise ComponentError(f"{cls.__name__} must be a subclass of Process or Observer")
     if "name" not in vars(cls):
         cls.name = re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", cls.__name__).lower()
+    _refuse_slips(cls)
     built = attrs.frozen(cls, kw_only=True, slots=False, eq=False)
     reserved = {*ENTRY_KEYS, *(OBSERVER_KEYS if issubclass(cls, Observer) else ())}
     reserved |= set(dir(Observer if issubclass(cls, Observer) else Process)) | {"name"}
@@ -146,3 +149,17 @@ def component(cls: Class) -> Class:
             raise ComponentError(f"{cls.__name__} cannot have a parameter '{field.name}': the engine uses that name")
     built._is_component = built  # type: ignore[union-attr]
     return built
+
+
+def _refuse_slips(cls: type) -> None:
+    """Mistakes that would otherwise leave a component doing nothing, or fail far from their cause."""
+    for key in ("reads", "creates", "changes", "maintains", "events", "citations"):
+        if not isinstance(getattr(cls, key, ()), tuple | list):
+            raise ComponentError(f"{cls.__name__}.{key} must be a tuple; with one item it needs a comma, as in (item,)")
+    base = Observer if issubclass(cls, Observer) else Process
+    methods = ("declare", "observe", "tally") if base is Observer else ("declare", "setup", "step", "initialise")
+    unused = [method for method in methods if getattr(cls, method) is getattr(base, method)]
+    for name, member in vars(cls).items():
+        is_public = inspect.isfunction(member) and name[0] != "_" and not hasattr(member, "is_invariant")
+        if is_public and (meant := nearest(name, unused, 0.75)) and abs(len(name) - len(meant)) <= 1:
+            raise ComponentError(f"nothing calls {cls.__name__}.{name}. Did you mean '{meant}'?")

@@ -89,7 +89,7 @@ setup:
 
   females: {use: founders, count: count(over=territory), cells: territory_centre, female_share: 1, age: "random_integer(3, 7)"}
   males: {use: founders, count: count(over=territory), cells: territory_centre, female_share: 0, age: "random_integer(3, 7)"}
-  stage: {use: variable, labels: [cub, subadult, disperser, resident], initial: resident, at_birth: cub}
+  stage: {use: variable, labels: [cub, subadult, disperser, resident], initial: resident if step == 0 else disperser, at_birth: cub}
   rank: {use: variable, initial: rank_by_age}
   insecure: {use: variable, type: flag, initial: age > last_breeding, description: "Old, or settled this year"}
   born_in: {use: variable, like: subpopulation, initial: subpopulation}

@@ -158,6 +158,8 @@ def test_a_definition_cannot_be_random():
         ("1 week", 3, "(0.45 if age > 0 else 0.9) per 21 days"),
         ("1 generation", 4, "0.45 * age per 4 generations"),
         ("1 day", 10, "[0.9, 0.45] per 10 days"),
+        ("1 year", 1, "{by: sex, female: [0, 0.3], male: [0, 0.6, 1]}"),
+        ("1 day", 10, "([0, 0.3] if sex == female else [0, 0.6, 1]) per 10 days"),
         ("1 day", 10, "{by: sex, female: 0.45 per 10 days, male: 0.2025 per 20 days}"),
     ],
 )

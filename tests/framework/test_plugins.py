@@ -145,6 +145,19 @@ def test_a_component_is_frozen_and_declares_its_parameters():
         ew.load("range_shift").model().entries[0].component.rows = 3
 
 
+@pytest.mark.parametrize(
+    ("body", "message"),
+    [
+        ({"stpe": lambda self, now: None}, "Did you mean 'step'?"),
+        ({"initialize": lambda self, now: None}, "Did you mean 'initialise'?"),
+        ({"events": "death"}, "needs a comma"),
+    ],
+)
+def test_a_slip_in_a_class_is_named_when_it_is_defined(body, message):
+    with pytest.raises(ew.ComponentError, match=message):
+        ew.component(type("Slipshod", (ew.Process,), body))
+
+
 def test_a_kernel_is_compiled_again_when_a_kernel_that_it_calls_changes(folder):
     (folder / "outer.py").write_text("import ecoweave as ew, inner\n@ew.kernel\ndef f(x):\n    return inner.g(x)\n")
     for number in (1, 22):

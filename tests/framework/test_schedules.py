@@ -48,6 +48,7 @@ def test_a_process_acts_on_its_schedule(schedule, time, steps):
         ("every: year", "step: 1 generation, steps: 5", "cannot convert years"),
         ("day: 366", "step: 1 day, steps: 5", "from 1 to 365"),
         ("day: 3", "step: 1 generation, steps: 5", "whole number of steps in a year"),
+        ("month: [4, 10]", "step: 1 year, steps: 5", "fall in the same step"),
         ("every: 2, at: 3", "steps: 5", "only one of"),
         ("at: 0", "steps: 5", "belongs under 'setup'"),
         ("at: 2, from: 3", "steps: 5", "impossible"),
@@ -101,6 +102,8 @@ WAVE = """
         ("wave, at: end, summarise: sum, from: 6", {}, 14),
         ("wave > 4, at: end, summarise: sum", {}, 3),
         ("wave, at: [2, 8], summarise: sum", {"time_seen": [2, 8]}, [6, 23]),
+        ("step, at: end, summarise: max, ranked_by: wave, until: 8", {}, 5),
+        ("step, every: year, summarise: min, ranked_by: wave", {"year_ending": [1, 2]}, [1, 6]),
         ("step, every: year, summarise: max, ranked_by: step % 2", {"year_ending": [1, 2]}, [1, 5]),
     ],
 )

@@ -53,6 +53,16 @@ def test_a_variant_changes_swaps_inserts_and_removes(variant):
     assert list(processes(ew.load(variant("processes: {ageing: {before: death}}")))) == ["ageing", "death"]
 
 
+def test_a_bare_heading_changes_nothing(variant):
+    assert ew.load(variant("parameters:\nobserve:\n")).text == ew.load("base.yaml").text
+
+
+@pytest.mark.parametrize(("entry", "message"), [("parents", "nobody is born"), ("ageing", "nobody grows older")])
+def test_a_forgotten_process_is_a_warning(entry, message):
+    with pytest.warns(ew.SpecWarning, match=message):
+        ew.load("range_shift", set={f"processes.{entry}": None})
+
+
 def test_a_new_timing_replaces_the_inherited_one(variant):
     assert "every" not in processes(ew.load(variant("processes: {death: {at: 1}}")))["death"]
 
@@ -77,6 +87,8 @@ def test_set_takes_parameters_and_dotted_paths(variant):
         ("rate=often", "no parameter or variable 'often'"),
         ("rate=[1", "not valid YAML"),
         ("size", "KEY=VALUE"),
+        ("steps=3", "Did you mean 'time.steps'?"),
+        ("death.survival=1", "Did you mean 'processes.death.survival'?"),
         ("replicates=0", "from 1 to"),
         ("seed=-1", "whole number"),
     ],
@@ -169,6 +181,10 @@ BOMB = "a0: &a0 [1, 1, 1, 1, 1, 1, 1, 1, 1]\n" + "".join(
         (b"a: !!python/object/apply:os.getcwd []", "tags such as"),
         (b"a: &a [*a]", "no finished anchor"),
         (b"a: {b: min(1, 2)}", "put quotes around it"),
+        (b"a: {b: 0,8}", "decimals with a point"),
+        (b"extends: range_shift\nprocesses:\n  death:\n  survival: 0.5", "'death' has no value"),
+        (b"extends: range_shift\nprocesses: {a: {use: infection}}", "needs --plugin FILE"),
+        (b"extends: range_shift\nsetup: {early: {use: founders, count: 1, before: landscape}}", "stand in one cell"),
         (b"? [1]\n: 2", "plain name"),
         (b"a: " + b"[" * 5000, "nested too deeply"),
         (BOMB.encode(), "too many values"),

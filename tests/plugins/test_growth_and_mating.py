@@ -119,6 +119,23 @@ def test_litters_keep_their_mothers():
     assert set(born.father) <= {4, 5}
 
 
+def test_one_entry_leaves_the_litters_of_those_outside_its_where_for_the_next():
+    born = run("""
+        setup:
+          founders: {use: founders, count: 4}
+          sexes: {use: assign, set: {sex: female if id % 2 == 0 else male}}
+          young: {use: variable, type: integer, initial: 1, at_birth: 0}
+        processes: {first: {use: random_mating, where: id < 2}, second: {use: random_mating, where: id >= 2}}
+        observe: {born: {use: table, event: birth, variables: mother}}
+    """)["born"]
+    assert born.mother.tolist() == [0, 2]
+
+
+def test_barriers_must_be_known_before_anyone_is_placed():
+    text = "setup: {land: {use: lattice, columns: 2, rows: 1}, f: {use: founders, count: 9}, passable: cell == 0}"
+    assert "take every cell for passable" in problems(text)
+
+
 def test_survival_follows_the_list_by_age_and_the_added_risk():
     alive = run("""
         replicates: 50

@@ -20,6 +20,7 @@ POPULATION = """
     [
         ("{use: count, where: age > 0}", (), 5),
         ("{use: count, by: [sex, old]}", ("sex", "old"), [[4, 0], [0, 2]]),
+        ("{use: count, by: age, up_to: 5}", ("age",), [1, 1, 0, 0, 1, 3]),
         ("{use: count, by: tag}", ("tag",), [2, 0]),
         ("{use: count, by: cell}", ("y", "x"), [[0, 0, 0], [2, 2, 2]]),
         ("{use: mean, of: age, by: tag}", ("tag",), [0.5, np.nan]),
@@ -55,7 +56,8 @@ def test_first_time_is_the_first_step_or_undefined():
     ("entry", "message"),
     [
         ("age", "summarise it, as in mean(age)"),
-        ("{use: count, by: age}", "cannot split individuals by 'age'"),
+        ("{use: count, by: age}", "give the last class as 'up_to'"),
+        ("{use: count, by: x}", "cannot split individuals by 'x'"),
         ("{use: table, per: patch, variables: age}", "one value for each patch"),
         ("{use: table, columns: {time: age}}", "has a column 'time' already"),
         ("{use: mean, of: age, event: arrival}", "cannot add up events"),

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import ecoweave as ew
 from ecoweave_plugins.environment.habitat import mean_quality
@@ -91,3 +92,32 @@ def test_the_two_specs_have_their_own_mutation_rates_and_sizes():
     for name, probability, sd in (("range_shift", 0.001, 0.1414), ("range_shift_as_printed", 0.002, 0.00283)):
         (mutation,) = [entry.component for entry in ew.load(name).model().entries if entry.name == "mutation"]
         assert (mutation.probability.constant, mutation.sd.constant) == pytest.approx((probability, sd), rel=1e-3)
+
+
+SURVIVORS_OF_THREE = {
+    "shallow": [(3, 3, 3), (3, 3, 0), (3, 0, 0)],
+    "moderate": [(3, 3, 0), (3, 2, 0), (3, 0, 0)],
+    "stark": [(3, 2, 0), (3, 0, 0), (1, 0, 0)],
+}
+"""In the authors' program with a burn-in of 500: for λ = 0, 0.004 and 0.008, at speeds 0.5, 1 and 2."""
+DIED_OUT = {(0, 2): (14, 21), (0.004, 2): (13, 16), (0.008, 2): (10, 12), (0.008, 1): (21, 26)}
+"""With the moderate edge, by λ and speed: the first and last generation of the shift in which their three died."""
+
+
+def check_extinctions(result):
+    times = result["extinction_time"]
+    runs = times.sizes["replicate"]
+    theirs = np.ravel(list(SURVIVORS_OF_THREE.values()))
+    for scenario, ours, survivors in zip(
+        times.scenario.values, np.isnan(times).sum("replicate").values, theirs, strict=True
+    ):
+        table = [[ours, runs - ours], [survivors, 3 - survivors]]
+        assert stats.fisher_exact(table).pvalue > 0.05, f"{scenario}: {ours} of {runs} against {survivors} of 3"
+    for (gradient, speed), (first, last) in DIED_OUT.items():
+        ours = times.sel(scenario=f"moderate, gradient={gradient}, speed={speed}").values - 500
+        assert first - 1 <= np.nanmedian(ours) <= last + 1, (gradient, speed, ours)
+
+
+@pytest.mark.long
+def test_the_study_loses_the_populations_that_the_authors_program_loses():
+    check_extinctions(run("range_shift_study", replicates=10, set={"burn_in": 500}))

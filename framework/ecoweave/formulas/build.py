@@ -6,7 +6,6 @@ import attrs
 import numpy as np
 
 from ecoweave.errors import InputError
-from ecoweave.formulas import terms
 from ecoweave.formulas.compiler import Aim, Compiler, Scope
 from ecoweave.formulas.formula import Bounds, Formula
 from ecoweave.formulas.terms import Term
@@ -41,13 +40,10 @@ class Want:
 
 def formula(node: Node, scope: Scope, want: Want, label: str) -> Formula:
     compiler = Compiler(scope, node, want.per)
-    term = compiler.value(node, Aim(want.labelled, want.lasting))
-    outcomes = set(term.outcomes or ())
-    if term.kind == "list" and want.by and not term.keys:
-        outcomes = {outcome for item in term.items for outcome in item.outcomes or ()}
-        index = compiler.value(node.holding(want.by), Aim())
-        term = terms.lookup(term.items, compiler.number(index, exact=True), hold_last=True)
-    term = _of_kind(compiler, term, want)
+    aim = Aim(want.labelled, want.lasting, by=want.by)
+    term = compiler.value(node, aim)
+    outcomes = {outcome for item in (term, *term.items) for outcome in item.outcomes or ()}
+    term = _of_kind(compiler, compiler.indexed(term, aim), want)
     if want.bounds:
         for outcome in sorted(outcomes | set(term.outcomes or ())):
             _require_within(node, outcome, want.bounds)

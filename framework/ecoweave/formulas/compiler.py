@@ -61,6 +61,8 @@ class Aim:
     lasting: bool | None = None
     """For a probability, how its period compounds."""
     period: float | None = None
+    by: str | None = None
+    """A variable that a list is indexed by where one value is wanted."""
 
 
 class Compiler:
@@ -136,9 +138,17 @@ class Compiler:
             raise self.refuse(f"expected a number or a formula; found {'nothing' if value is None else 'no items'}")
         if isinstance(value, list):
             return terms.listing([self._item(self.value(item, aim), aim) for item in value])
-        items = {key: self._item(self.value(item, aim), aim) for key, item in value.items() if key != "by"}
+        items = {
+            key: self._item(self.indexed(self.value(item, aim), aim), aim) for key, item in value.items() if key != "by"
+        }
         table = terms.listing(list(items.values()), list(items))
         return self._by_label(table, self.value(value["by"], Aim())) if "by" in value else table
+
+    def indexed(self, term: Term, aim: Aim) -> Term:
+        """Where a plain list stands for values by age or the like: the item for each row, the last for all later."""
+        if term.kind != "list" or term.keys or not aim.by:
+            return term
+        return terms.lookup(term.items, self.number(self._name(aim.by, Aim()), exact=True), hold_last=True)
 
     def _item(self, term: Term, aim: Aim) -> Term:
         return term if aim.labelled and term.kind == "label" else self.number(term)
@@ -188,7 +198,7 @@ class Compiler:
     def _aimed(self, tree: ast.expr, aim: Aim) -> Term:
         if isinstance(tree, ast.IfExp):
             condition = self.condition(self.expression(tree.test))
-            then, otherwise = self.expression(tree.body, aim), self.expression(tree.orelse, aim)
+            then, otherwise = (self.indexed(self.expression(side, aim), aim) for side in (tree.body, tree.orelse))
             if not (then.kind == otherwise.kind == "condition" or self._same_labels(then, otherwise)):
                 then, otherwise = self.number(then), self.number(otherwise)
             return terms.either(condition, then, otherwise)
@@ -340,7 +350,7 @@ class Compiler:
         return terms.listing([self._item(self.expression(item, aim), aim) for item in tree.elts])
 
     def _subscript(self, tree: ast.Subscript, aim: Aim) -> Term:
-        table = self.expression(tree.value, aim)
+        table = self.expression(tree.value, attrs.evolve(aim, by=None))
         if table.kind == "array" and table.variable and len(table.variable.axes) == 1:
             axis = table.variable.axes[0]
             label = self.expression(tree.slice, Aim(labelled=Variable(axis.name, labels=axis.labels)))

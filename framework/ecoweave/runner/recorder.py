@@ -208,7 +208,7 @@ class SeriesRecorder(_Recorder):
 @kernel
 def _keep_best(kept: Array, best: Array, seen: Array, rank: Array, highest: bool) -> None:
     for row in range(len(rank)):
-        if not (rank[row] <= best[row] if highest else rank[row] >= best[row]):
+        if rank[row] == rank[row] and not (rank[row] <= best[row] if highest else rank[row] >= best[row]):
             best[row] = rank[row]
             for item in range(seen.shape[1]):
                 kept[row, item] = seen[row, item]

@@ -70,9 +70,9 @@ def build_model(spec: Node, registry: "Registry", inputs: Inputs, findings: Find
                 findings.incomplete |= bool(node.get("use")) and section != "observe" and _has_events(registry, node)
             used |= scope.used
     if len(findings) == before:
-        for node, check in reading.last_checks:
+        for node, check, is_warning in reading.last_checks:
             if message := check(tuple(entries)):
-                findings.problems.append(node.problem(message))
+                (findings.warnings if is_warning else findings.problems).append(node.problem(message))
         _warn_of_nobody(spec, entries, findings)
     findings.explain_unknown_names(
         catalogue.creators, [name for key in SECTIONS for name in mapping(spec, key, Findings())]

@@ -71,9 +71,9 @@ class Declaration:
     def warn(self, message: str, parameter: str | None = None) -> None:
         self._settings.findings.warnings.append(self._node(parameter).problem(message))
 
-    def afterwards(self, check: Callable[[tuple["Entry", ...]], str | None]) -> None:
-        """Look at all the entries once the whole spec is read. Return a message to refuse it."""
-        self._settings.reading.last_checks.append((self._settings.node, check))
+    def afterwards(self, check: Callable[[tuple["Entry", ...]], str | None], *, warning: bool = False) -> None:
+        """Look at all the entries once the whole spec is read. Return a message to refuse it, or to warn."""
+        self._settings.reading.last_checks.append((self._settings.node, check, warning))
 
     def has(self, name: str) -> bool:
         """Whether an earlier entry made a variable or a level of this name."""
@@ -127,7 +127,10 @@ class Declaration:
         names = {self.read(each).name for each in used if isinstance(each, str) and each != "step"}
         formulas = [each for each in used if isinstance(each, Formula)]
         if any(formula.random for formula in formulas):
-            raise self.refuse(f"'{variable.name}' is worked out afresh whenever it is read, so it cannot be random")
+            raise self.refuse(
+                f"'{variable.name}' is worked out afresh whenever it is read, so it cannot be random; "
+                "draw it with a `variable`, and again with `assign`"
+            )
         catalogue = self._catalogue
         sources = catalogue.sources(names, variable.per).union(
             catalogue.membership_sources(variable.per, REPLICATE),

@@ -51,6 +51,11 @@ class Entry:
     def path(self) -> str:
         return f"{self.section}.{self.name}"
 
+    @property
+    def uses(self) -> frozenset[str]:
+        """The variables that it declares, and those that its formulas rest on."""
+        return self.access.reads.union(*(formula.sources for formula in self.formulas))
+
     def with_parts(self) -> list["Entry"]:
         """Its parts at any depth, then itself."""
         return [*(each for part in self.parts for each in part.with_parts()), self]

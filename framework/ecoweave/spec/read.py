@@ -97,10 +97,17 @@ class _Builder:
             if not isinstance(event, events.ScalarEvent):
                 raise self._fault(line, path, "a key must be a plain name")
             key = event.value
-            node = self._node(next(self._stream), join(path, key), depth + 1, line)
+            value = next(self._stream)
+            node = self._node(value, join(path, key), depth + 1, line)
             if key.count(")") > key.count("("):
                 raise self._fault(line, path, f"a comma cut a formula short before '{key}'; put quotes around it")
-            if key in mapping:
+            # Null removes what is inherited, so it must be written: an empty value is most often a slip of indentation.
+            if isinstance(value, events.ScalarEvent) and not (
+                value.value or value.style or path.startswith("scenarios.")
+            ):
+                if path:
+                    self._problems.append(Problem(self._origin.label, line, path, _empty_value(key)))
+            elif key in mapping:
                 message = f"duplicate key '{key}', first given on line {mapping[key].line}"
                 self._problems.append(Problem(self._origin.label, line, path, message))
             else:
@@ -127,6 +134,14 @@ class _Builder:
 
     def _fault(self, line: int, path: str, message: str) -> SpecError:
         return SpecError([*self._problems, Problem(self._origin.label, line, path, message)])
+
+
+def _empty_value(key: str) -> str:
+    if key.isdigit():
+        return (
+            f"a comma cut a number short before '{key}'; write decimals with a point, and thousands with no separator"
+        )
+    return f"'{key}' has no value; indent what belongs to it, or write null to remove it"
 
 
 def _scalar(text: str) -> Any:

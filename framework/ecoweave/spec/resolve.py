@@ -167,12 +167,17 @@ def setting(spec: Node, key: str, value: Node, problems: list[Problem]) -> Node 
     if keys[0] in names:
         keys.insert(0, "parameters")
     if keys[0] not in TOP_KEYS or keys[0] in ("ecoweave", "extends"):
-        problems.append(value.problem(f"no parameter '{keys[0]}'.{suggest(keys[0], [*names, *TOP_KEYS[2:]])}"))
+        paths = [f"{top}.{key}" for top in ("time", *SECTIONS) if node_at(spec, [top, keys[0]])]
+        hint = f" Did you mean '{paths[0]}'?" if paths else suggest(keys[0], [*names, *TOP_KEYS[2:]])
+        problems.append(value.problem(f"no parameter '{keys[0]}'.{hint}"))
         return None
     # A path may add a key to what is there, but a slip in the path must not quietly make something new.
     node: Node | None = spec
     for depth, each in enumerate(keys):
         must_exist = 0 < depth < len(keys) - 1 or (depth == 1 and keys[0] == "parameters")
+        if node and isinstance(node.value, list):
+            problems.append(value.problem(f"{'.'.join(keys[:depth])} is a list; give the whole of it, as in [1, 2]"))
+            return None
         known = node.value if node and isinstance(node.value, dict) else {}
         if must_exist and each not in known:
             problems.append(value.problem(f"there is no '{each}' in {'.'.join(keys[:depth])}.{suggest(each, known)}"))

@@ -36,7 +36,7 @@ class Reading:
     scope: Scope
     catalogue: Catalogue
     findings: Findings
-    last_checks: list[tuple[Node, Callable[[tuple[Entry, ...]], str | None]]] = attrs.Factory(list)
+    last_checks: list[tuple[Node, Callable[[tuple[Entry, ...]], str | None], bool]] = attrs.Factory(list)
 
 
 class Noted(Exception):
@@ -95,10 +95,11 @@ class Settings:
             hint = suggest("", fitting) if self.is_part else f" It belongs under {place}."
             raise Refusal(use, f"'{name}' cannot stand here.{hint}")
         message = f"no component {use.found}.{suggest(name, sorted(fitting))}{registry.note()}"
-        if guess := nearest(name, fitting):  # Read on as that one, so that later entries find its variables.
+        if guess := nearest(name, fitting, 0.8):  # Read on as that one, so that later entries find its variables.
             self.findings.problems.append(use.beside(message))
             return fitting[guess]
-        raise Refusal(use, f"{message} Components from a file need --plugin FILE.")
+        hint = suggest(name, fitting) if nearest(name, fitting) else " `ecoweave components` lists them."
+        raise Refusal(use, f"no component {use.found}.{hint} One of your own needs --plugin FILE.{registry.note()}")
 
     def _read_parameters(self, cls: type[Component]) -> None:
         parameters = cls.parameters()

@@ -121,5 +121,8 @@ def _yearly(timing: str, items: list[Node], scope: Scope, clock: Clock, end: int
                 item, f"'{timing}' needs a whole number of steps in a year, and the step is one {clock.step_name}"
             ) from None
         date = int(build.number(item, scope, bounds))
-        offsets.add(clock.step_of_day(date) if timing == "day" else clock.step_of_month(date))
+        offset = clock.step_of_day(date) if timing == "day" else clock.step_of_month(date)
+        if offset in offsets:
+            raise Refusal(item, f"two of these fall in the same step of one {clock.step_name}, which happens only once")
+        offsets.add(offset)
     return sorted(step for offset in offsets for step in range(offset, end + 1, year))

@@ -6,6 +6,7 @@ import numpy as np
 
 import ecoweave as ew
 from ecoweave import kinds, parameter
+from ecoweave_plugins.mating.births import warn_if_never_born
 
 
 def _count(**more: Any) -> kinds.Quantity:
@@ -76,6 +77,7 @@ class DensityDependentGrowth(ew.Process):
             model.acts_on = self.per
         elif not model.contains(self.per, ew.INDIVIDUAL):
             raise model.refuse(f"individuals do not live in a {self.per}, so give its 'size'", "per")
+        warn_if_never_born(model, self.into)
         about = "The size of the next generation, until a later entry uses it"
         model.maintain(ew.Variable(self.into, about, per=self.per, dtype=int, unit="individuals", minimum=0))
 

@@ -6,6 +6,7 @@ import numpy as np
 
 import ecoweave as ew
 from ecoweave import kinds, parameter
+from ecoweave_plugins.mating.births import warn_if_never_born
 from ecoweave_plugins.variables import FEMALE, SEX
 
 
@@ -35,6 +36,7 @@ class Litter(ew.Process):
     """
 
     def declare(self, model: ew.Declaration) -> None:
+        warn_if_never_born(model, self.into)
         about = "The size of her litter, until a later entry uses it"
         model.maintain(ew.Variable(self.into, about, dtype=int, unit="individuals", minimum=0))
 

@@ -29,11 +29,22 @@ class AgeSpecificSurvival(ew.Process):
           death: {use: age_specific_survival, survival: [0.3, 0.8, 0.8, 0]}
     """
 
+    def declare(self, model: ew.Declaration) -> None:
+        def find_ageing(entries: tuple[ew.Entry, ...]) -> str | None:
+            births = [entry for entry in entries if "birth" in entry.access.events]
+            if births and not any("age" in e.access.changes and e.schedule and not e.access.adds for e in entries):
+                return "survival depends on age, but nobody grows older: add an entry {use: ageing}"
+            return None
+
+        if "age" in self.survival.names:
+            model.afterwards(find_ageing, warning=True)
+
     def step(self, now: ew.Context) -> None:
         animals = now.individuals
         mortality = 1 - animals[self.survival]
         if self.risk.constant != 1:
             mortality *= animals[self.risk]
+            animals.require(mortality <= 1, "the chance of dying, (1 - survival) × risk, must be at most 1", mortality)
         animals.where(animals.random.bernoulli(mortality)).remove("death")
 
     @ew.invariant

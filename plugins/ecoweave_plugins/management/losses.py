@@ -5,6 +5,7 @@ import numpy as np
 
 import ecoweave as ew
 from ecoweave import draw, kinds, parameter
+from ecoweave_plugins.demography.pools import PoolSet
 
 
 @attrs.frozen(kw_only=True, slots=False, eq=False)
@@ -39,6 +40,8 @@ class Losses:
         if not variables:
             if self.demographic_stochasticity:
                 raise model.refuse("this is for 'counts'; individuals are always drawn", "demographic_stochasticity")
+            if pools := model.fact(PoolSet):
+                model.warn(f"this leaves the pools untouched; for those, add an entry with counts: {pools.residents}")
             if share is None or share.constant != 0:
                 model.afterwards(_require_individuals)
         return level

@@ -26,3 +26,15 @@ def added(before: ew.Context, after: ew.Context) -> ew.Rows:
     """For invariants: the individuals that a step added."""
     everyone = after.all()
     return everyone.where(~before.alive(everyone))
+
+
+def warn_if_never_born(model: ew.Declaration, young: str) -> None:
+    """For a component that works out numbers of young, which a later entry must turn into individuals."""
+
+    def find_user(entries: tuple[ew.Entry, ...]) -> str | None:
+        others = (each for entry in entries if entry.name != model.name for each in entry.with_parts())
+        if any(young in each.uses for each in others):
+            return None
+        return f"nothing uses '{young}', so nobody is born: add an entry such as {{use: random_mating}} after this"
+
+    model.afterwards(find_user, warning=True)

@@ -15,7 +15,8 @@ class RandomMating(ew.Process):
     """Turns a number of young into newborns, each with parents drawn afresh in proportion to their weights.
 
     If `young` is a number for each patch, both parents are drawn from that patch. If it is each female's litter,
-    only the father is drawn, from her patch. Where either sex is lacking, none are born. `young` is then set to 0.
+    only the father is drawn, from her patch. Where either sex is lacking, none are born, so `where` must take in
+    the fathers too. `young` is then set to 0: in every patch, or for the selected individuals.
     """
 
     young: str = parameter(kinds.VariableName(), "The variable that holds the number of young.", default="young")
@@ -71,7 +72,7 @@ class RandomMating(ew.Process):
             mothers = animals.take(_draw_parents(now.streams, places.replicate, nests, FEMALE, *pools))
         fathers = _draw_parents(now.streams, places.replicate, nests, MALE, *pools)
         bear(mothers, animals.peek("id").take(fathers), self.female_share)
-        counted[self.young] = 0
+        (animals if counted.level == ew.INDIVIDUAL else counted)[self.young] = 0
 
     @ew.invariant
     def parents_are_neighbours(self, before: ew.Context, after: ew.Context) -> Any:

@@ -3,14 +3,9 @@
 import math
 from typing import Any
 
-import numpy as np
-
 import ecoweave as ew
 from ecoweave import draw, kinds, parameter
-from ecoweave_plugins.movement.rules import HEADINGS, STAY, MoveRule, Turning
-
-_AROUND = np.array([5, 8, 7, 6, 3, 0, 1, 2])
-"""The neighbours at 0°, 45°, ..., as indices in a walker's weights."""
+from ecoweave_plugins.movement.rules import COMPASS, HEADINGS, STAY, MoveRule, Turning
 
 
 @ew.kernel(allocates=False)
@@ -19,7 +14,7 @@ def _choose(data: Any, walker: Any, weights: ew.Array, stream: Any) -> None:
     if not math.isnan(walker.heading):
         ahead, back = data[0][walker.turn] + walker.persistence, data[1][walker.turn]
         other = max(1 - ahead - back, 0.0) * (1 / 7)
-        front = _AROUND[int(walker.heading * (1 / 45) + 0.5) & 7]
+        front = COMPASS[int(walker.heading * (1 / 45) + 0.5) & 7]
         in_front, behind = weights[front], weights[8 - front]
         for index in range(9):
             weights[index] *= other

@@ -45,8 +45,6 @@ class CoverRule(MoveRule):
         super().declare(model)
         grid = require_grid(model, bounded=True)
         layers = [model.read(each) for each in (COVER, PASSABLE) if each is COVER or model.has(each.name)]
-        if not all(layer.shared for layer in layers):
-            raise model.refuse("'cover' and 'passable' can rest only on maps, parameters and time")
         names = [layer.name for layer in layers]
         if not model.has(_AROUND.name):
             model.derive(_AROUND, lambda cells: _bits(grid, np.all([cells[name] for name in names], axis=0)), names)

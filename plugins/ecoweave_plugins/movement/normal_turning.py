@@ -7,10 +7,8 @@ import numpy as np
 
 import ecoweave as ew
 from ecoweave import draw, kinds, parameter
-from ecoweave_plugins.movement.rules import Turning
+from ecoweave_plugins.movement.rules import COMPASS, Turning
 
-_AROUND = (5, 8, 7, 6, 3, 0, 1, 2)
-"""The neighbours at 0°, 45°, ..., as indices in a walker's weights."""
 _TRIES = 1000
 
 
@@ -82,7 +80,7 @@ class NormalTurning(Turning):
         nearest = (
             np.floor(np.arange(self.headings) * self.neighbours / self.headings + 0.5).astype(int) % self.neighbours
         )
-        neighbour_of = np.array(_AROUND, np.uint64)[nearest * (8 // self.neighbours)]
+        neighbour_of = COMPASS.astype(np.uint64)[nearest * (8 // self.neighbours)]
         running = self._running_chances()
         return neighbour_of, np.unique(neighbour_of), running, running.searchsorted(np.arange(256) / 256, "right")
 

@@ -35,6 +35,9 @@ HEADINGS = np.array([225.0, 270.0, 315.0, 180.0, np.nan, 0.0, 135.0, 90.0, 45.0]
 ACROSS, DOWN = np.array([-1, 0, 1] * 3), np.repeat([-1, 0, 1], 3)
 """For each index in `weights`: the heading that leads there, and the columns and rows that it lies away."""
 
+COMPASS = np.array([5, 8, 7, 6, 3, 0, 1, 2])
+"""The neighbours at 0°, 45°, ..., as indices in `weights`."""
+
 STAGES = ("begin", "weigh", "arrive", "leave", "end")
 
 

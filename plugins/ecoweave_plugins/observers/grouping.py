@@ -21,8 +21,8 @@ class Bins:
         """The individuals that have a value of every variable, and the bin of each."""
         bins, known = animals.replicate, np.ones(len(animals), bool)
         for name, size in zip(self.names, self.sizes, strict=True):
-            codes = animals[name]
-            bins = bins * size + codes
+            codes = animals.peek(name)
+            bins = bins * size + np.minimum(codes, size - 1)
             known &= codes >= 0
         return (animals, bins) if known.all() else (animals.where(known), bins[known])
 
@@ -41,10 +41,27 @@ class Grouping:
         default=[],
     )
 
+    up_to: int | None = parameter(
+        kinds.Number(minimum=1, maximum=10_000, whole=True),
+        "To split by whole numbers such as age: the last class, which takes all greater too. They start at 0.",
+        default=None,
+    )
+
     def declare_bins(self, model: ew.Declaration) -> Bins:
-        categories = [model.categories(name) for name in self.by]
+        numeric = [name for name in self.by if not model.categories(name) and model.read(name).dtype is int]
+        if bool(numeric) != (self.up_to is not None):
+            raise model.refuse("to split by a whole number such as age, and only then, give the last class as 'up_to'")
+        categories = [
+            (ew.Axis(name, range((self.up_to or 0) + 1)),) if name in numeric else model.categories(name)
+            for name in self.by
+        ]
         for name, axes in zip(self.by, categories, strict=True):
-            if not axes or self.by.count(name) > 1 or not model.contains(model.read(name).per, ew.INDIVIDUAL):
+            if (
+                not axes
+                or model.read(name).axes
+                or self.by.count(name) > 1
+                or not model.contains(model.read(name).per, ew.INDIVIDUAL)
+            ):
                 raise model.refuse(
                     f"cannot split individuals by '{name}': give each variable once, with labels or true and false",
                     "by",

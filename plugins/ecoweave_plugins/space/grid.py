@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 import ecoweave as ew
-from ecoweave_plugins.variables import COLUMN, ROW
+from ecoweave_plugins.variables import COLUMN, PASSABLE, ROW
 
 ENDLESS, WRAPPED, CLOSED, OPEN = range(4)
 """How an axis ends. Nothing crosses a closed edge; an animal that crosses an open one stops just outside."""
@@ -70,6 +70,7 @@ def declare_grid(model: ew.Declaration, grid: Grid) -> None:
     model.share(grid)
     model.create(COLUMN)
     model.create(ROW)
+    model.afterwards(_require_order)
     about = "The {} coordinate of the centre of its cell"
     model.derive(
         ew.Variable("x", about.format("x"), unit=grid.unit), lambda rows: grid.x(rows.peek("column")), ["column"]
@@ -107,6 +108,21 @@ def require_grid(model: ew.Declaration, bounded: bool = False) -> Grid:
     if grid is None or (bounded and not grid.is_bounded):
         raise model.refuse(f"this needs a {'bounded ' * bounded}lattice or a map earlier in the spec")
     return grid
+
+
+def _require_order(entries: tuple[ew.Entry, ...]) -> str | None:
+    """An entry knows only of those before it."""
+    grid, barriers = (
+        next((index for index, entry in enumerate(entries) if variable.name in entry.creates), 0)
+        for variable in (COLUMN, PASSABLE)
+    )
+    for entry in entries[:grid]:
+        if "arrival" in entry.access.events:
+            return f"put this before {entry.path}, whose individuals would all stand in one cell"
+    for entry in entries[grid + 1 : barriers]:
+        if COLUMN.name in entry.access.changes:
+            return f"put {entries[barriers].path} before {entry.path}, which would take every cell for passable"
+    return None
 
 
 def _require_edge_loss(entries: tuple[ew.Entry, ...]) -> str | None:
