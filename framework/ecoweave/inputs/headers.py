@@ -13,6 +13,7 @@ _UNIT_ALONE = re.compile(
     r"|([kcµ]?[gml]|ha|in|inch(es)?|h?pa|[cfkwn1]|ind)(/\S+)?",
     re.IGNORECASE,
 )
+_TORN = re.compile(r"[\d.+-]+([ |;\t]+[\d.+-]+)+")
 _UNIT = re.compile(r"[(\[][^(\[]*[)\]]$")
 
 
@@ -86,4 +87,12 @@ def rate(grid: Grid, expected: Collection[str]) -> tuple[float, ...]:
     width = len(header.cells) + has_row_names(header, body)
     least = width if grid.separator == " " else min(width, 2)
     fitting = sum(least <= len(row.cells) <= width for row in body) / max(len(body), 1)
-    return hits, width > 1 and (fitting >= 0.5 or not body), width > 1 and grid.separator != " ", fitting
+    # Cut at its decimal commas, a row of numbers falls into pieces such as '5|0', which would pass for names.
+    torn = grid.separator == "," and any(map(_TORN.fullmatch, header.cells))
+    return (
+        hits,
+        width > 1 and not torn and (fitting >= 0.5 or not body),
+        not torn,
+        width > 1 and grid.separator != " ",
+        fitting,
+    )

@@ -1,5 +1,6 @@
 """Square matrices, with or without names above the columns and before the rows."""
 
+import re
 from collections import Counter
 
 import attrs
@@ -28,10 +29,26 @@ def rate(grid: Grid) -> tuple[float, ...]:
     misfit = abs(len(body) - max((sum(bool(readings(cell)) for cell in row.cells) for row in body), default=0))
     # Cutting at a decimal comma leaves pieces such as '5;0', which still hold the true separator.
     torn = any(other in cell for cell in cells for other in ";\t" if cell[0].isdigit() and cell[-1].isdigit())
-    return numeric > 0 and not torn, misfit <= 1, numeric / max(len(cells), 1), -misfit
+    torn |= grid.separator == "," and len(body) == 1 and any(re.search(r"[;\t|]\d+$", cell) for cell in cells)
+    # Left uncut, a last row such as '4,0' is one number, and all the rows above it pass for titles.
+    above = [row for row in grid.rows if body and row.line < body[0].line and not row.is_comment]
+    uncut = len(cells) == 1 and any(mark in cells[0] and mark in row.cells[0] for row in above[-1:] for mark in ", ")
+    is_sound = numeric > 0 and not torn and not (uncut and grid.separator)
+    named_twice = any(row.cells[0] in header.cells for row in body[:1] for header in above[-1:])
+    return is_sound, misfit <= 1, numeric / max(len(cells), 1), -misfit, numeric, named_twice
+
+
+def _require_one_reading(grid: Grid, label: str) -> None:
+    """'1,5 200' is 1 and 5 200 if commas part the cells, and 1.5 and 200 if spaces do."""
+    spaced = (row for row in grid.rows if not row.is_comment and re.search(r" \d+,\d|\d,\d+ \d", ",".join(row.cells)))
+    if grid.separator == "," and (row := next(spaced, None)):
+        other = Grid([each._replace(cells=",".join(each.cells).split()) for each in grid.rows], " ")
+        if rate(other) >= rate(grid):
+            raise InputError(f"{label}:{row.line}: commas or spaces could part these cells; part them with semicolons")
 
 
 def matrix_of(grid: Grid, label: str, minimum: float | None, decimal: str | None) -> Matrix:
+    _require_one_reading(grid, label)
     header, body, entries, names = _layout(grid.rows, label)
     size = len(entries)
     if len(body) != size:
