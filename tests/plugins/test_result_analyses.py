@@ -136,19 +136,48 @@ def changes(paired):
 
 
 def test_fold_changes_that_are_known(changes):
-    assert changes["final"][["linear", "flat", "fading"]].tolist() == pytest.approx([1.5, 3.5, 1])
+    assert changes["trend"][["linear", "flat", "fading"]].tolist() == pytest.approx([1.5, 3.5, 1])
     assert changes["overall"][["flat", "last"]].tolist() == pytest.approx([(4 + 0.5 * 10.5) / 4, 1.5])
     shares = ["stages", "stages: share of young", "stages: share of old"]
-    for measure in ("overall", "final"):
+    for measure in ("overall", "final", "trend"):
         assert changes[measure][shares].tolist() == pytest.approx([5.5 / 4, 4 / 5.5, 4.5 / 5.5 / 0.75])
 
 
-def test_final_is_the_regression_of_each_replicate(paired, changes):
+def test_final_is_the_ratio_at_the_last_record(paired, changes):
+    assert changes["final"][["linear", "flat", "fading", "last"]].tolist() == pytest.approx([1.5, 3.5, 1, 1.5])
+    x, y = paired["noisy"].values[:, :, -1]
+    assert changes["final"]["noisy"] == pytest.approx(y.mean() / x.mean())
+    picks = np.random.default_rng(1).integers(300, size=(4000, 300))
+    assert changes["final_se"]["noisy"] == pytest.approx((y[picks].mean(1) / x[picks].mean(1)).std(), rel=0.08)
+
+
+def test_a_collapse_has_a_positive_final_and_a_note_on_its_trend():
+    result = run("""
+        parameters: {rate: 1}
+        time: {step: 1 year, steps: 20}
+        observe: {size: 100 * rate ** step}
+        scenarios: {rate: [1, 0.7]}
+    """)
+    outcome = ew.analyse("compare", result)
+    (row,) = outcome["fold_changes"].to_dict("records")
+    assert row["trend"] < 0 < row["final"] == pytest.approx(0.7**20)
+    assert "`trend` is no observed ratio" in outcome.notes[0]
+
+
+@pytest.mark.parametrize("steps", [14, 15])
+def test_viability_says_when_the_records_stop_early(steps):
+    result = run(DYING, replicates=2, steps=steps, set={"observe.abundance.every": 5})
+    notes = [note for note in ew.analyse("viability", result).notes if "went on" in note]
+    assert len(notes) == (steps == 14)
+    assert all("'abundance' is at step 10, and the run went on to step 14" in note for note in notes)
+
+
+def test_trend_is_the_regression_of_each_replicate(paired, changes):
     year, folds = np.arange(1, 21), []
     for x, y in zip(*paired["noisy"].values[:, :, 1:], strict=True):
         fit = np.linalg.lstsq(np.column_stack([year**0, x, year, x * year]), y)[0]
         folds.append(fit @ [1, x.mean(), 20, 20 * x.mean()] / x.mean())
-    assert changes.loc["noisy", ["final", "final_se"]].tolist() == pytest.approx([np.mean(folds), stats.sem(folds)])
+    assert changes.loc["noisy", ["trend", "trend_se"]].tolist() == pytest.approx([np.mean(folds), stats.sem(folds)])
 
 
 def test_a_series_is_not_extrapolated_past_its_end(paired, changes):
@@ -184,7 +213,7 @@ def test_pathways_share_the_log_fold_change():
         ["better", each] for each in ("all", "survival", "births")
     ]
     assert table["final"].tolist() == pytest.approx([16, 2, 8])
-    for measure in ("overall", "final"):
+    for measure in ("overall", "final", "trend"):
         assert table[f"{measure}_share"].tolist() == pytest.approx([1, 0.25, 0.75])
 
 

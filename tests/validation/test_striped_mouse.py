@@ -185,6 +185,6 @@ def test_climate_study(replicates):
     assert_mean(result["low"].values[0].mean(axis=1), 60.9, 0.03 + 0.05 / SIGMAS)
     changes = ew.analyse("compare", result, of=["peak", "low"])["fold_changes"]
     expected = np.array([1.133, 1.090, 0.922, 0.942, 0.710, 0.774])
-    allowed = SIGMAS * changes["final_se"] * np.sqrt(1 + replicates / 4000) + 0.0005
+    allowed = SIGMAS * changes["trend_se"] * np.sqrt(1 + replicates / 4000) + 0.0005
     assert (allowed < 0.005).all()
-    assert (abs(changes["final"] - expected) <= allowed).all(), changes
+    assert (abs(changes["trend"] - expected) <= allowed).all(), changes

@@ -22,10 +22,10 @@ class Compare(ew.Analysis):
     """Fold changes from a baseline to each other scenario, with each replicate paired with its own baseline.
 
     INPUT is a result with several scenarios, or a spec to run. `overall` is the ratio of the means over the whole
-    run. `final` is for gradual change (Nater and colleagues 2018): in each replicate, the scenario's series is
-    regressed on the baseline's, on time and on their product, and the prediction for the last time and the
-    baseline's mean is divided by that mean. Counts by stage are compared as shares of their total. If the scenarios
-    have a factor called `pathway`, its levels are set side by side.
+    run, and `final` their ratio at the last record. `trend` is for gradual change (Nater and colleagues 2018): in
+    each replicate, the scenario's series is regressed on the baseline's, on time and on their product, and the
+    prediction for the last time and the baseline's mean is divided by that mean. Counts by stage are compared as
+    shares of their total. If the scenarios have a factor called `pathway`, its levels are set side by side.
     """
 
     name = "compare"
@@ -67,9 +67,14 @@ class Compare(ew.Analysis):
             if has_pathways:
                 values["pathways"] = _pathways(table, scenarios, [str(each) for each in result.data[PATHWAY].values])
             (details if has_pathways else values)["fold_changes"] = table
+            notes.append(
+                "`overall` is the ratio of the means over the run, and `final` their ratio at the last record that "
+                "both scenarios have. `trend` is no observed ratio, but a regression's estimate for that time. It "
+                "assumes an effect that grows linearly, and can otherwise be far out, or even negative."
+            )
             if (table["fitted"] < replicates).any():
                 notes.append(
-                    f"`final` rests on the replicates counted in `fitted`: those with at least {_FEWEST_RECORDS} "
+                    f"`trend` rests on the replicates counted in `fitted`: those with at least {_FEWEST_RECORDS} "
                     "records in both scenarios, the last among them, and a baseline whose mean is not 0."
                 )
         if events:
@@ -108,8 +113,10 @@ def _fold_changes(series: Observed, base: int, scenario: int) -> Iterator[dict[s
         for (name, x), (_, y) in pairs:
             parts.setdefault(name, []).append(_paired(x, y, steps[shared]))
     for name, pieces in parts.items():
-        x, y, final = np.concatenate(pieces, axis=1)
-        x, y, final = x[~np.isnan(x)], y[~np.isnan(x)], final[np.isfinite(final)]
+        x, y, last_x, last_y, trend = np.concatenate(pieces, axis=1)
+        x, y, trend = x[~np.isnan(x)], y[~np.isnan(x)], trend[np.isfinite(trend)]
+        ended = np.isfinite(last_x) & np.isfinite(last_y)
+        final, final_error = _ratio(last_x[ended], last_y[ended])
         ratio, error = _ratio(x, y)
         yield {
             "observation": name,
@@ -117,19 +124,22 @@ def _fold_changes(series: Observed, base: int, scenario: int) -> Iterator[dict[s
             "mean": _mean(y),
             "overall": ratio,
             "overall_se": error,
-            "final": _mean(final),
-            "final_se": _standard_error(final),
-            "fitted": len(final),
+            "final": final,
+            "final_se": final_error,
+            "trend": _mean(trend),
+            "trend_se": _standard_error(trend),
+            "fitted": len(trend),
         }
 
 
 def _paired(x: ew.Array, y: ew.Array, steps: ew.Array) -> ew.Array:
-    """For each replicate, over the times at which both are defined: the two means, and the final fold change."""
+    """For each replicate, the two means over the times at which both are defined, the two last values, the trend."""
+    ends = x[:, -1], y[:, -1]
     defined = np.isfinite(x) & np.isfinite(y)
     count = defined.sum(axis=1)
     x, y = np.where(defined, x, 0), np.where(defined, y, 0)
     mean_x, mean_y = x.sum(axis=1) / count, y.sum(axis=1) / count
-    final = np.full(len(x), np.nan)
+    trend = np.full(len(x), np.nan)
     last = np.flatnonzero(defined.any(axis=0))[-1:]
     fit = (count >= _FEWEST_RECORDS) & defined[:, last].any(axis=1) & (mean_x != 0)
     if fit.any():
@@ -143,8 +153,8 @@ def _paired(x: ew.Array, y: ew.Array, steps: ew.Array) -> ew.Array:
         inverse = np.linalg.pinv(design @ design.swapaxes(1, 2), rcond=1e-12, hermitian=True)
         # Fitting the difference gives the same line, and exactly 1 for a scenario that changes nothing.
         moments = (design @ (y - x)[fit, :, None])[..., 0]
-        final[fit] = 1 + (inverse[:, 0] * moments).sum(axis=1) / mean_x[fit]
-    return np.stack([mean_x, mean_y, final])
+        trend[fit] = 1 + (inverse[:, 0] * moments).sum(axis=1) / mean_x[fit]
+    return np.stack([mean_x, mean_y, *ends, trend])
 
 
 def _event(series: Observed, base: int, scenario: int) -> dict[str, Any]:
@@ -182,11 +192,12 @@ def _pathways(changes: Any, scenarios: list[str], levels: list[str]) -> Any:
                 return ", ".join(padded.rsplit(part, 1)).strip(", ") or "base"
         return scenario
 
-    table = changes[["scenario", "observation", "overall", "overall_se", "final", "final_se"]].copy()
+    measures = ("overall", "final", "trend")
+    table = changes[["scenario", "observation", *(each + end for each in measures for end in ("", "_se"))]].copy()
     table.insert(2, PATHWAY, table["scenario"].map(level_of))
     table["scenario"] = table["scenario"].map(without_pathway)
     groups = table.groupby(["scenario", "observation"], sort=False)
-    for measure in ("overall", "final"):
+    for measure in measures:
         logs = np.log(table[measure])
         whole = logs.where(table[PATHWAY] == EVERY_PATHWAY).groupby(groups.ngroup()).transform("max")
         table.insert(table.columns.get_loc(f"{measure}_se") + 1, f"{measure}_share", logs / whole.where(whole != 0))

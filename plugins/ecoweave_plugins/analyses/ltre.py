@@ -58,7 +58,7 @@ class Ltre(OfProjection):
         if self.drivers is None:
             drivers = {key: names for key, names in drivers.items() if any(np.ptp(history.values[n]) for n in names)}
 
-        notes = list(history.notes)
+        notes = [*projection.caveats, *history.notes]
         usable = np.ones(len(history.steps), bool)
         if self.response == "transient":
             usable = history.counts.sum(axis=1) > 0

@@ -56,7 +56,7 @@ class Matrix(OfProjection):
                 "elasticity": [(effects[name] * history.values[name]).mean() / growth.rate for name in rates],
             }
             values["vital_rates"] = pd.DataFrame(columns, index=rates)
-        notes = [*history.notes[: None if varies else len(spec.scenarios) > 1], *growth.notes]
+        notes = [*projection.caveats, *history.notes[: None if varies else len(spec.scenarios) > 1], *growth.notes]
         if varies:
             each = growth_rates(history.matrices)
             summary = {"min": each.min(), "max": each.max(), "mean": each.mean(), "sd": each.std(ddof=1)}

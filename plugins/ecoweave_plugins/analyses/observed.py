@@ -65,6 +65,14 @@ def scenario_names(result: ew.Result) -> list[str]:
     return [str(name) for name in result.data["scenario"].values]
 
 
+def run_lengths(result: ew.Result) -> list[int]:
+    """The steps of each scenario."""
+    import h5py
+
+    with h5py.File(result.path, "r") as file:
+        return list(json.loads(file["provenance"].attrs["steps"]))
+
+
 def total(values: ew.Array) -> ew.Array:
     """The sum over the items, of which a scenario may lack some; NaN where it lacks all."""
     if values.shape[-1] == 1:

@@ -37,6 +37,25 @@ class Projection:
         names = dict.fromkeys(name for formula in self.cycle.formulas for name in formula.names)
         return [name for name in self.variables if name in names and self.is_number(name)]
 
+    @property
+    def caveats(self) -> list[str]:
+        """Why the run may not grow as the matrix does."""
+        model, stages, notes = self.spec.model(self.scenario), set(self.cycle.stages), []
+        for other in model.entries:
+            changed = stages & {name for part in other.with_parts() for name in part.access.changes}
+            if changed and other.path != self.entry.path and other.schedule and any(other.schedule.steps):
+                notes.append(
+                    f"{other.path} also changes {', '.join(sorted(changed))}. It is no part of the matrix, so these "
+                    "growth rates leave it out, and the run may grow at another rate."
+                )
+        assert self.entry.schedule
+        if (turns := len(self.entry.schedule.steps)) != model.clock.steps:
+            notes.append(
+                f"{self.entry.path} has a schedule, and acts {turns:,} times in {model.clock.steps:,} steps. "
+                "These growth rates are for one of its turns, not for one step of the run."
+            )
+        return notes
+
     def is_number(self, name: str) -> bool:
         variable = self.variables.get(name)
         return bool(variable and variable.per == ew.REPLICATE and variable.dtype is float and not variable.axes)

@@ -9,7 +9,7 @@ import numpy as np
 
 import ecoweave as ew
 from ecoweave import kinds, parameter
-from ecoweave_plugins.analyses.observed import Observed, every_series, scenario_names, total
+from ecoweave_plugins.analyses.observed import Observed, every_series, run_lengths, scenario_names, total
 
 _USUAL_NAMES = ("abundance", "low")
 
@@ -65,6 +65,7 @@ class Viability(ew.Analysis):
         values |= {"time_unit": result.data.attrs["step"], "risk": pd.DataFrame(risks)}
         values["risk_over_time"] = pd.concat(quarters, ignore_index=True)
         notes = ["The median time is undefined where the event happened in fewer than half of the replicates."]
+        notes += _early_ends([counts, *events] if counts else events, run_lengths(result))
         if counts and None in counts.last_steps:
             notes.append(f"Some scenarios have no record of '{counts.name}', and so nothing that is drawn from it.")
         if counts and minima:
@@ -102,6 +103,17 @@ class Viability(ew.Analysis):
         mean, size = lowest.mean(), len(lowest)
         reach = stdtrit(size - 1, self._tail) * lowest.std(ddof=1) / math.sqrt(size) if size > 1 else math.nan
         return {"expected": mean, "lower": np.maximum(mean - reach, min(lowest.min(), 0)), "upper": mean + reach}
+
+
+def _early_ends(series: list[Observed], lengths: list[int]) -> list[str]:
+    notes = (
+        f"The last record of '{each.name}' is at step {last}, and the run went on to step {length}. "
+        f"What is drawn from it holds up to step {last} only."
+        for each in series
+        for last, length in zip(each.last_steps, lengths, strict=True)
+        if last is not None and last < length
+    )
+    return list(dict.fromkeys(notes))
 
 
 def _scan(counts: Observed, scenario: int, limits: Mapping[str, float]) -> tuple[dict[str, ew.Array], ew.Array]:
