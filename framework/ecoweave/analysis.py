@@ -16,6 +16,7 @@ from ecoweave.components import Parameter, parameter
 from ecoweave.errors import ComponentError, InputError, SpecError, suggest
 from ecoweave.formulas.compiler import Scope
 from ecoweave.hookspecs import hookimpl
+from ecoweave.inputs.cells import MOST_CELLS
 from ecoweave.inputs.files import InputFile, Inputs
 from ecoweave.outcome import Outcome
 from ecoweave.results.provenance import is_hdf5
@@ -27,6 +28,7 @@ from ecoweave.spec.settings import Noted, Reading, Settings
 from ecoweave.state.catalogue import Access, Catalogue
 from ecoweave.state.clock import Clock
 from ecoweave.state.context import Context
+from ecoweave.state.variables import Array
 
 if TYPE_CHECKING:
     from ecoweave.registry import Registry
@@ -76,7 +78,7 @@ class Analysis:
 
 def analyse(
     name: str,
-    input: "Source | Spec | Result",
+    input: "Source | Spec | Result | Array | Sequence[Sequence[float]]",
     /,
     *,
     replicates: int | None = None,
@@ -86,24 +88,52 @@ def analyse(
     plugins: Sequence[Any] = (),
     **options: Any,
 ) -> Outcome:
-    """Apply an analysis, with its options as keywords, to a spec, a result or the file of a table.
+    """Apply an analysis, with its options as keywords, to a spec, a result, a table's file or a matrix of numbers.
 
     `replicates`, `steps`, `seed` and `set` change a spec, as they do for `run`.
     """
-    from ecoweave.api import load
+    from ecoweave.api import listed_plugins, load
     from ecoweave.registry import Registry
     from ecoweave.spec.spec import Spec
 
-    plugins = [plugins] if isinstance(plugins, str | Path) else plugins
+    if not isinstance(name, str):
+        raise InputError(f"the analysis's name comes first, as in analyse('matrix', ...); found {type(name).__name__}")
+    plugins = listed_plugins(plugins)
     registry = Registry([*(input.registry.extra if isinstance(input, Spec) else ()), *plugins])
     analysis = configured(find(name, registry), options, registry)
     changed = bool(set) or any(each is not None for each in (replicates, steps, seed))
-    source = input.path if isinstance(input, Result) else input
+    source: Any = input.path if isinstance(input, Result) else input
+    if isinstance(source, np.ndarray | list | tuple):
+        if "table" not in inputs_of(type(analysis)):
+            raise InputError(f"{name} takes a spec or a result, not an array of numbers")
+        if changed:
+            raise InputError("set, replicates, steps and seed change a spec, but this is an array of numbers")
+        with np.errstate(all="ignore"):
+            return analysis.of_table(_as_table(source))
+    if not isinstance(source, str | os.PathLike | Mapping | Spec):
+        kinds = "a path, a dict, a Spec, a Result, a numpy array or a list of rows"
+        raise InputError(f"the input of an analysis is {kinds}; found {type(source).__name__}")
     if needs_spec(analysis, source, changed):
         loaded = load(source, replicates=replicates, steps=steps, seed=seed, set=set, plugins=plugins)
         return on_spec(analysis, loaded, progress=False)
     assert isinstance(source, str | os.PathLike)
     return on_file(analysis, Path(source))
+
+
+def _as_table(rows: Any) -> InputFile:
+    """Numbers as a table without a header, in a form that loses no digit and has only one reading."""
+    rule = "an array must have rows of equal length, with a finite number in every cell"
+    try:
+        values = np.asarray(rows)
+    except ValueError:
+        raise InputError(rule) from None
+    is_numeric = values.dtype.kind in "biuf" and not np.ma.is_masked(rows)
+    if values.ndim != 2 or not is_numeric or not np.isfinite(values).all():
+        raise InputError(rule)
+    if values.size > MOST_CELLS:
+        raise InputError(f"this array has {values.size:,} cells; the limit is {MOST_CELLS:,}")
+    text = "\n".join(";".join(f"{value:.16e}" for value in row) for row in values.astype(float).tolist())
+    return Inputs({"array": text.encode()}).open("array", None)
 
 
 def watch(spec: "Spec", process: str, *, scenario: int = 0, replicate: int = 0) -> Iterator[Context]:

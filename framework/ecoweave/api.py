@@ -1,15 +1,16 @@
 """`ecoweave.load`, `ecoweave.run` and `ecoweave.open`."""
 
 import os
+import reprlib
 import shutil
 import tempfile
 import warnings
 import weakref
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from ecoweave.errors import SpecWarning
+from ecoweave.errors import InputError, SpecWarning
 from ecoweave.registry import Registry
 from ecoweave.results.result import Result
 from ecoweave.spec.nodes import Node, Origin
@@ -17,7 +18,7 @@ from ecoweave.spec.spec import Source, Spec, load_spec
 
 
 def load(
-    spec: Source | Spec,
+    spec: Source | Spec | Result,
     *,
     replicates: int | None = None,
     steps: int | str | None = None,
@@ -25,16 +26,21 @@ def load(
     set: Mapping[str, Any] | None = None,
     plugins: Sequence[Any] = (),
 ) -> Spec:
-    """Read and check a spec: a path, a shipped spec's name, a result file, or a dict.
+    """Read and check a spec: a path, a shipped spec's name, a result or its file, or a dict.
 
     `set` maps parameters, or dotted paths into the spec, to new values. `plugins` are files, modules, component
     classes or objects with hooks, to use beside the installed ones. Raises `SpecError` with every problem found.
     """
+    spec = spec.path if isinstance(spec, Result) else spec
+    if not isinstance(spec, str | os.PathLike | Mapping | Spec):
+        raise _wrong("a spec is a path, a shipped spec's name, a dict, a Spec or a Result", spec)
+    if set is not None and not (isinstance(set, Mapping) and all(isinstance(key, str) for key in set)):
+        raise _wrong("set takes a dict of names and values, as in set={'speed': 2}", set)
+    plugins = listed_plugins(plugins)
     named = {"replicates": replicates, "time.steps": steps, "seed": seed}
     values = dict(set or {}) | {key: value for key, value in named.items() if value is not None}
     if isinstance(spec, Spec) and not values and not plugins:
         return spec
-    plugins = [plugins] if isinstance(plugins, str | Path) else plugins
     overrides = {key: Node.of(value, Origin("set", Path.cwd()), None, key) for key, value in values.items()}
     loaded = load_spec(spec, overrides, Registry([*(spec.registry.extra if isinstance(spec, Spec) else ()), *plugins]))
     for warning in loaded.warnings:
@@ -43,7 +49,7 @@ def load(
 
 
 def run(
-    spec: Source | Spec,
+    spec: Source | Spec | Result,
     output: str | os.PathLike[str] | None = None,
     *,
     replicates: int | None = None,
@@ -71,6 +77,8 @@ def run(
     from ecoweave.runner.stopwatch import profile_table
     from ecoweave.runner.study import Options, run_study
 
+    if not isinstance(output, str | os.PathLike | None):
+        raise _wrong("the output is a file's path", output)
     loaded = load(spec, replicates=replicates, steps=steps, seed=seed, set=set, plugins=plugins)
     options = Options(
         workers=workers,
@@ -104,4 +112,22 @@ def run(
 
 def open(path: str | os.PathLike[str]) -> Result:
     """Open a result file. Nothing large is read until it is used."""
+    if not isinstance(path, str | os.PathLike):
+        raise _wrong("open takes the path of a result file", path)
     return Result(path)
+
+
+def listed_plugins(plugins: Any) -> list[Any]:
+    """One plugin may stand for a list of one."""
+    if isinstance(plugins, Iterable) and not isinstance(plugins, str | bytes | Mapping):
+        listed = list(plugins)
+    else:
+        listed = [] if plugins is None else [plugins]
+    for each in listed:
+        if isinstance(each, int | float | bytes | list | tuple | Mapping | None):
+            raise _wrong("a plugin is a file's path, a module, a class or an object with hooks", each)
+    return listed
+
+
+def _wrong(rule: str, value: object) -> InputError:
+    return InputError(f"{rule}; found {reprlib.repr(value)}")

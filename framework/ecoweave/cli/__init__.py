@@ -1,47 +1,30 @@
 """The command line. Commands import the engine when they are called, so that `--help` is quick."""
 
-import importlib
 import io
 import os
-import pkgutil
 import sys
-from typing import Annotated
-
-import typer
-
-from ecoweave.errors import ComponentError, InputError
-
-app = typer.Typer(
-    help="Compose population models from process components, run them, and look at the results.",
-    no_args_is_help=True,
-    add_completion=False,
-    rich_markup_mode=None,
-    pretty_exceptions_enable=False,
-)
-for module in sorted((found.name for found in pkgutil.iter_modules(__path__)), key=lambda name: name != "running"):
-    for command in getattr(importlib.import_module(f"{__name__}.{module}"), "COMMANDS", ()):
-        app.command(context_settings=getattr(command, "context_settings", None))(command)
 
 
-def _print_version(asked: bool) -> None:
-    if asked:
-        from importlib.metadata import version
+def __getattr__(name: str) -> object:
+    if name != "app":
+        raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
+    from ecoweave.cli.application import app
 
-        print(f"ecoweave {version('ecoweave')}")
-        raise typer.Exit
-
-
-@app.callback()
-def _options(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
-    ] = False,
-) -> None:
-    pass
+    return app
 
 
 def main(arguments: list[str] | None = None) -> None:
     """Exit with 0 when done, 2 when the user's input is at fault, and 1 for anything else."""
+    try:
+        _run(arguments)
+    except KeyboardInterrupt:  # Typer catches only those that come once it has been imported and started.
+        sys.exit(130)
+
+
+def _run(arguments: list[str] | None) -> None:
+    from ecoweave.cli.application import app
+    from ecoweave.errors import ComponentError, InputError
+
     if isinstance(sys.stdout, io.TextIOWrapper):  # A console that cannot show a Greek letter must not stop a command.
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

@@ -133,6 +133,8 @@ def report(
 
     with open_contents(file) as contents:
         page = output or Path(f"{file.stem}.html")
+        if page.suffix.lower() not in (".html", ".htm") and not page.is_dir() and page != file:
+            raise InputError(f"a report is a web page, so end its name with .html; found '{page}'")
         _tell(write_files({page: lambda path: write_report(contents, path)}, file, force))
 
 

@@ -1,5 +1,6 @@
 """The arguments that several commands share."""
 
+import re
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -15,7 +16,9 @@ if TYPE_CHECKING:
 SpecName = Annotated[str, typer.Argument(metavar="SPEC", help="A spec file, a shipped spec's name, or a result file.")]
 ResultFile = Annotated[Path, typer.Argument(metavar="FILE", help="A result file.")]
 Replicates = Annotated[int | None, typer.Option(metavar="N", help="Replicates of each scenario.")]
-Steps = Annotated[int | None, typer.Option(metavar="N", help="The length of the run, in steps.")]
+Steps = Annotated[
+    str | None, typer.Option(metavar="N", help="The length of the run: steps, or a span such as '10 years'.")
+]
 Seed = Annotated[int | None, typer.Option(metavar="N", help="The seed of all the random streams.")]
 Settings = Annotated[
     list[str] | None,
@@ -41,7 +44,7 @@ def spec_from(
     settings: list[str] | None,
     plugins: list[Path] | None,
     replicates: int | None = None,
-    steps: int | None = None,
+    steps: str | None = None,
     seed: int | None = None,
 ) -> "Spec":
     """Load a spec with the command line's changes, and print its warnings."""
@@ -63,7 +66,7 @@ def spec_from(
         overrides[key] = Node.of(value.plain(), origin, None, key)
     for flag, key, number in (
         ("--replicates", "replicates", replicates),
-        ("--steps", "time.steps", steps),
+        ("--steps", "time.steps", int(steps) if steps and re.fullmatch(r"[+-]?[0-9]{1,30}", steps) else steps),
         ("--seed", "seed", seed),
     ):
         if number is not None:

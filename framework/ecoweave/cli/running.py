@@ -1,6 +1,7 @@
 """`run` and `check`."""
 
 import contextlib
+import os
 import signal
 import sys
 import threading
@@ -11,6 +12,7 @@ from typing import Annotated
 import typer
 
 from ecoweave.cli.options import Force, Plugins, Replicates, Seed, Settings, SpecName, Steps, spec_from
+from ecoweave.errors import InputError
 
 
 def run(
@@ -41,6 +43,7 @@ def run(
     profile: Annotated[bool, typer.Option("--profile", help="Print the time spent in each entry of the spec.")] = False,
 ) -> None:
     """Run a spec, or repeat a result, and write one HDF5 file."""
+    from ecoweave.results.provenance import is_hdf5
     from ecoweave.runner.progress import progress_bar
     from ecoweave.runner.stopwatch import profile_table
     from ecoweave.runner.study import Options, run_study
@@ -55,7 +58,13 @@ def run(
         profile=profile,
     )
     loaded = spec_from(spec, settings, plugins, replicates, steps, seed)
-    output = output or Path(f"{Path(loaded.name).name}.h5")
+    if output is None:
+        output = Path(f"{Path(loaded.name).name}.h5")
+        if (source := loaded.inputs.source) and is_hdf5(source):
+            if resume:
+                output = Path(spec).expanduser()
+            elif os.path.exists(output) and not force:
+                raise InputError(f"'{output}' exists; to repeat '{spec}', name a new file with -o, as in -o again.h5")
     with _stopping_cleanly(output), progress_bar(loaded.name, shown=True) as bar:
         seconds = run_study(loaded, output, options, bar)
     if profile and seconds:

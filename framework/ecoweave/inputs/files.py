@@ -62,10 +62,16 @@ class Inputs:
         self.names: dict[tuple[Path, str], str] = {}
         self.parsed: dict[Hashable, Any] = {}
         self._paths: dict[str, Path] = {}
+        self.source: Path | None = None
+        """The spec or result that was asked for, if it is a file."""
+
+    @property
+    def paths(self) -> list[Path]:
+        return list(self._paths.values())
 
     def __getstate__(self) -> dict[str, Any]:
         """A copy sent to a worker has the contents, and no way back to a disk that it may not share."""
-        return vars(self) | {"parsed": {}, "_paths": {}}
+        return vars(self) | {"parsed": {}, "_paths": {}, "source": None}
 
     def open(self, text: str, folder: Path | None) -> InputFile:
         """The file that a spec in `folder` calls `text`."""

@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 
 from ecoweave.errors import InputError, suggest
+from ecoweave.results.provenance import is_hdf5, stored_spec
 
 Writer = Callable[[Path], object]
 
@@ -32,11 +33,15 @@ def file_name(name: str, suffix: str) -> str:
 
 def write_files(writers: Mapping[Path, Writer], source: Path, force: bool) -> list[Path]:
     """Call each writer with a temporary path. The files get their names once all are written."""
+    is_replacing = is_hdf5(source) and any(path.is_file() for path in writers)
+    inputs = stored_spec(source)[2].values() if is_replacing else ()
     for path in writers:
         if path.is_dir():
             raise InputError(f"the output '{path}' is a folder")
         if path.exists() and source.exists() and path.samefile(source):
             raise InputError(f"the output '{path}' is the file that is being read")
+        if path.is_file() and any(len(data) == path.stat().st_size and data == path.read_bytes() for data in inputs):
+            raise InputError(f"'{path}' is an input of this run, so it is never replaced; name another output with -o")
         if path.exists() and not (force and path.is_file()):
             raise InputError(
                 f"'{path}' exists; use --force to replace it" if path.is_file() else f"'{path}' is no file"

@@ -2,6 +2,7 @@
 
 import contextlib
 import hashlib
+import json
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -101,6 +102,12 @@ def _require_self_contained(file: Any) -> None:
                 raise ValueError(f"'{name}' is a link, or lies outside the file")
             if isinstance(item, h5py.Group) and item not in groups:
                 groups.append(item)
+
+
+def stored_plugins(path: Path) -> dict[str, str]:
+    """The versions of the plugins that were loaded, by name."""
+    with open_result(path) as file:
+        return {name: str(version) for name, version in json.loads(file["provenance"].attrs["plugins"]).items()}
 
 
 def stored_spec(path: Path) -> tuple[str, str, dict[str, bytes]]:

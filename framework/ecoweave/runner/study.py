@@ -15,6 +15,7 @@ from ecoweave.outputs import Series
 from ecoweave.registry import PluginFile
 from ecoweave.runner.agenda import Agenda, Job
 from ecoweave.runner.joining import join
+from ecoweave.runner.output import require_fit_output
 from ecoweave.runner.parcel import Unsendable, pack
 from ecoweave.runner.progress import Progress, in_bytes
 from ecoweave.runner.resuming import take_over
@@ -66,15 +67,7 @@ class Options:
 
 def run_study(spec: Spec, output: Path, options: Options, progress: Progress) -> dict[str, float] | None:
     """Run a spec. The output appears only when it is whole. Gives the seconds spent, or None if it was whole before."""
-    try:
-        if output.is_dir():
-            raise InputError(f"the output '{output}' is a folder")
-        if output.exists() and not output.is_file():
-            raise InputError(f"the output '{output}' is not an ordinary file")
-        if not output.parent.is_dir():
-            raise InputError(f"there is no folder '{output.parent}' to write the result in")
-    except OSError as error:
-        raise InputError(f"cannot write '{output}': {error.strerror}") from None
+    require_fit_output(spec, output, options.resume)
     unfinished = Unfinished(output, durable=not options.temporary)
     with unfinished.held():
         run = _Run(spec, options, progress)

@@ -2,6 +2,7 @@
 
 import os
 import re
+import shlex
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -76,7 +77,26 @@ def load_spec(source: "Source | Spec", overrides: Mapping[str, Node], registry: 
     for key, value in overrides.items():
         if change := setting(root, key, value, findings.problems):
             root = overlay(root, change, findings.problems)
-    return _check(name, root, inputs, registry, findings, {value.origin for value in overrides.values()}, written)
+    try:
+        return _check(name, root, inputs, registry, findings, {value.origin for value in overrides.values()}, written)
+    except SpecError as error:
+        if any("no component" in problem.message for problem in error.problems):
+            _require_plugins(inputs.source, registry)
+        raise
+
+
+def _require_plugins(source: Path | None, registry: Registry) -> None:
+    """A result holds its plugins' names, and never their code."""
+    if source is None or not provenance.is_hdf5(source):
+        return
+    lacking = [
+        f"--plugin {name}" if version.startswith("sha256:") else f"the plugin {name}"
+        for name, version in provenance.stored_plugins(source).items()
+        if name not in registry.versions
+    ]
+    if lacking:
+        message = f"this was made with {' and '.join(lacking)}, whose code a result does not hold; load that again"
+        raise SpecError([Problem(source.name, None, "", message + registry.note())]) from None
 
 
 def _read(source: "Source | Spec", registry: Registry, problems: list[Problem]) -> tuple[str, Node, Inputs]:
@@ -91,8 +111,24 @@ def _read(source: "Source | Spec", registry: Registry, problems: list[Problem]) 
         raise InputError(f"cannot read '{os.fspath(source)[:80]}': {error}") from None
     if provenance.is_hdf5(path):
         name, text, files = provenance.stored_spec(path)
-        return name, extend(parse(text, Origin(f"{path} (stored spec)", None), problems), {}, problems), Inputs(files)
-    return path.stem, read_spec(path, registry.specs, problems), Inputs()
+        root = extend(parse(text, Origin(f"{path} (stored spec)", None), problems), {}, problems)
+    else:
+        _refuse_unfinished(path)
+        name, root, files = path.stem, read_spec(path, registry.specs, problems), {}
+    inputs = Inputs(files)
+    inputs.source = path.absolute()
+    return name, root, inputs
+
+
+def _refuse_unfinished(path: Path) -> None:
+    from ecoweave.runner.unfinished import how_far
+
+    if not os.path.isfile(path) and os.path.isdir(f"{str(path).removesuffix('.partial')}.partial") and how_far(path):
+        output = str(path).removesuffix(".partial")
+        raise InputError(
+            f"'{output}' is not finished, so it holds no spec yet. To carry on, repeat the command that began it, "
+            f"with its spec and options:\n  ecoweave run SPEC -o {shlex.quote(output)} --resume"
+        )
 
 
 def _check(
