@@ -7,7 +7,7 @@ from pathlib import Path
 import typer
 
 from ecoweave import hookspecs, kinds
-from ecoweave.cli import app
+from ecoweave.cli.application import app
 from ecoweave.components import ENTRY_KEYS, OBSERVER_KEYS
 from ecoweave.formulas import compiler, functions
 from ecoweave.registry import Registry

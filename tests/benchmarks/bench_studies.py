@@ -11,7 +11,7 @@ from measuring import Figure
 
 from ecoweave.runner.workers import usable_cores
 
-SPEEDS = "extends: range_shift\nscenarios: {speed: [0.5, 1, 2]}\n"
+SPEEDS = "extends: range_shift\nparameters: {burn_in: 500}\nscenarios: {speed: [0.5, 1, 2]}\n"
 RECORDS = """
 ecoweave: 1
 time: {step: 1 year, steps: 200}
@@ -42,7 +42,7 @@ def command(spec, replicates, workers, *flags):
 
 
 def speed_up():
-    work = "Two workers against one: `range_shift`, 3 speeds × 12 replicates"
+    work = "Two workers against one: `range_shift`, 3 speeds × 12 replicates, burn-in 500"
     if usable_cores() < 2:
         return Figure(work, None, "it needs two cores")
     command(SPEEDS, 1, 1, "--set", "burn_in=5")  # Compiles.

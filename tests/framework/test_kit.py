@@ -139,7 +139,7 @@ class Diet(ew.Process):
 
 def test_parameters_are_drawn_across_their_declared_bounds():
     with pytest.raises(ew.InvariantError, match="outside its bounds") as caught:
-        check_component(Diet, examples=60)
+        check_component(Diet)
     assert "'loss': 1." in "".join(caught.value.__notes__)
 
 

@@ -154,8 +154,8 @@ def test_runs_on_a_users_land_cover_map(folder):
         observe:
           visits: {use: count, event: move, at: end, by: cell}
     """)
-    result = run(folder / "mine.yaml", steps=400, replicates=2, workers=1)
-    assert result["departures"].sum() + len(result["still_dispersing"]) > 0
+    result = run(folder / "mine.yaml", steps=730, replicates=2, workers=1)
+    assert result["departures"].sum() > 0
     assert result["visits"].shape[-2:] == (32, 32)
     assert result["visits"].x[0] == 500_250
 

@@ -5,14 +5,6 @@ import os
 import sys
 
 
-def __getattr__(name: str) -> object:
-    if name != "app":
-        raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
-    from ecoweave.cli.application import app
-
-    return app
-
-
 def main(arguments: list[str] | None = None) -> None:
     """Exit with 0 when done, 2 when the user's input is at fault, and 1 for anything else."""
     try:

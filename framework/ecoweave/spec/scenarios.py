@@ -96,10 +96,8 @@ def _named(spec: Node, factor: str, node: Node, findings: Findings) -> list[Scen
     levels = []
     for name, level in node.value.items():
         if not isinstance(level.value, dict | None):
-            raise Refusal(
-                level,
-                f"a named scenario is a mapping of what it changes, as in scenarios: {{climate: {{dry: {{rain: 100}}, usual: {{}}}}}}; found {level.found}",
-            )
+            shape = "scenarios: {climate: {dry: {rain: 100}, usual: {}}}"
+            raise Refusal(level, f"a named scenario maps what it changes, as in {shape}; found {level.found}")
         changes = (_change(spec, key, item, findings) for key, item in (level.value or {}).items())
         scenario = Scenario(name, {}, tuple(change for change in changes if change))
         applied, values = mapping(scenario.applied_to(spec, Findings()), "parameters", Findings()), {}

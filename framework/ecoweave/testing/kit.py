@@ -8,14 +8,14 @@ import hypothesis
 from hypothesis import strategies as st
 
 from ecoweave.components import Component
-from ecoweave.errors import InputError, InvariantError, RunError, SpecError, suggest
+from ecoweave.errors import ComponentError, InputError, InvariantError, RunError, SpecError, suggest
 from ecoweave.registry import Registry
 from ecoweave.runner.batch import Batch
 from ecoweave.runner.invariants import LEAKY, UNREPEATABLE, InvariantChecks, difference
 from ecoweave.spec.model import Model
 from ecoweave.state.variables import INDIVIDUAL, Array
 from ecoweave.testing.examples import Example
-from ecoweave.testing.strategies import settings_of
+from ecoweave.testing.strategies import extremes_of, settings_of
 
 _SIZES = st.lists(st.sampled_from([0, 1, 2, 7, 40]), min_size=1, max_size=3).map(tuple)
 _LIMIT = 20_000
@@ -27,7 +27,7 @@ def check_component(component: type[Component] | str, *, plugins: Sequence[Any] 
 
     It must change only what it declares, keep values within their bounds, give the same result for the same seed,
     give a replicate the same result alone as in a batch, and keep its own invariants. `plugins` supply what its
-    example uses beside the installed components. The draws are the same from run to run.
+    example uses beside the installed components.
     """
     registry = Registry(plugins)
     if isinstance(component, str):
@@ -42,6 +42,16 @@ def check_component(component: type[Component] | str, *, plugins: Sequence[Any] 
         check_model(
             example.build({}, attrs.evolve(example.recipe, sizes=sizes, populate=recipe.populate)), len(sizes), 0
         )
+
+    # Faults gather at the ends of a range, which drawing alone may miss.
+    for name, value in extremes_of(component):
+        try:
+            check_model(example.build({name: value}, attrs.evolve(recipe, sizes=(7, 1))), 2, 0)
+        except (SpecError, RunError):
+            continue
+        except ComponentError as error:
+            error.add_note(f"With the parameters { ({name: value}) }")
+            raise
 
     selects = example.entry.acts_on == INDIVIDUAL and "where" not in example.settings
     wheres = st.sampled_from([{}, {"where": "id % 2 == 1"}, {"where": False}] if selects else [{}])

@@ -1,7 +1,7 @@
 """Hypothesis strategies for a component's parameters, drawn from its declaration."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from hypothesis import strategies as st
@@ -16,6 +16,14 @@ def settings_of(cls: type[Component], example: Mapping[str, Any]) -> st.SearchSt
     """New values for some of the parameters; the others stay as in the example."""
     drawn = {name: values_of(each.kind, example.get(name)) for name, each in cls.parameters().items()}
     return st.fixed_dictionaries({}, optional={name: each for name, each in drawn.items() if each is not None})
+
+
+def extremes_of(cls: type[Component]) -> Iterator[tuple[str, float]]:
+    """Each numeric parameter at each end of the range that it is drawn from."""
+    for name, parameter in cls.parameters().items():
+        kind = parameter.kind
+        if isinstance(kind, kinds.Number | kinds.Quantity | kinds.Probability):
+            yield from ((name, end) for end in ((0, 1) if isinstance(kind, kinds.Probability) else typical_range(kind)))
 
 
 def values_of(kind: kinds.Kind, example: Any) -> st.SearchStrategy[Any] | None:
