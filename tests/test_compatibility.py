@@ -9,7 +9,7 @@ import typer
 from ecoweave import hookspecs, kinds
 from ecoweave.cli.application import app
 from ecoweave.components import ENTRY_KEYS, OBSERVER_KEYS
-from ecoweave.formulas import compiler, functions
+from ecoweave.formulas import functions, scope
 from ecoweave.registry import Registry
 from ecoweave.spec.resolve import SECTIONS, TOP_KEYS, read_spec
 
@@ -32,7 +32,7 @@ def members(cls):
 
 def public_names():
     """For each thing, its parts."""
-    names = {"spec keys": [*TOP_KEYS, *ENTRY_KEYS, *OBSERVER_KEYS], "formulas": [*functions.NAMES, *compiler.RESERVED]}
+    names = {"spec keys": [*TOP_KEYS, *ENTRY_KEYS, *OBSERVER_KEYS], "formulas": [*functions.NAMES, *scope.RESERVED]}
     for name, command in typer.main.get_command(app).commands.items():
         names[f"command {name}"] = [flag for each in command.params for flag in each.opts if flag.startswith("-")]
     for module in map(importlib.import_module, MODULES):

@@ -14,7 +14,7 @@ import numpy as np
 
 from ecoweave.components import Parameter, parameter
 from ecoweave.errors import ComponentError, InputError, SpecError, suggest
-from ecoweave.formulas.compiler import Scope
+from ecoweave.formulas.scope import Scope
 from ecoweave.hookspecs import hookimpl
 from ecoweave.inputs.cells import MOST_CELLS
 from ecoweave.inputs.files import InputFile, Inputs

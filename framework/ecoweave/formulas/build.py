@@ -6,8 +6,9 @@ import attrs
 import numpy as np
 
 from ecoweave.errors import InputError
-from ecoweave.formulas.compiler import Aim, Compiler, Scope
+from ecoweave.formulas.compiler import Compiler
 from ecoweave.formulas.formula import Bounds, Formula
+from ecoweave.formulas.scope import Aim, Scope
 from ecoweave.formulas.terms import Term
 from ecoweave.spec.nodes import Node, Refusal
 from ecoweave.state.variables import INDIVIDUAL, REPLICATE, Variable

@@ -3,14 +3,15 @@
 import ast
 import functools
 import operator
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any
 
 import attrs
 import numpy as np
 
 from ecoweave.errors import InputError, suggest
-from ecoweave.formulas import calls, functions, syntax, terms
+from ecoweave.formulas import calls, functions, lookups, syntax, terms
+from ecoweave.formulas.scope import CLOCK_NAMES, CONSTANTS, Aim, Scope
 from ecoweave.formulas.terms import ROWS, Term
 from ecoweave.spec.nodes import Node, Refusal
 from ecoweave.state.catalogue import STEP, Catalogue
@@ -18,10 +19,6 @@ from ecoweave.state.variables import INDIVIDUAL, NONE, Variable
 
 DEEPEST_FORMULA = 100
 MOST_TERMS = 20_000
-
-CONSTANTS = {"pi": np.pi, "inf": np.inf, "nan": np.nan}
-CLOCK_NAMES = ("step", "year", "month", "day", "step_of_year", "steps_per_year", "last_step")
-RESERVED = (*CONSTANTS, *CLOCK_NAMES, "true", "false", "none", "replicate", "individual", "scenario")
 
 _ARITHMETIC: dict[type, Callable[..., Any]] = {
     ast.Add: operator.add,
@@ -41,28 +38,6 @@ _COMPARISONS: dict[type, Callable[..., Any]] = {
     ast.GtE: operator.ge,
 }
 _KINDS = {"number": "a number", "condition": "a condition", "label": "a label", "list": "a list", "array": "an array"}
-
-
-@attrs.define
-class Scope:
-    """The names that formulas can use."""
-
-    parameters: Mapping[str, Node]
-    catalogue: Catalogue | None = None
-    used: set[str] = attrs.Factory(set)
-    """The parameters that anything has referred to so far."""
-
-
-@attrs.frozen
-class Aim:
-    """What the value as a whole is for. It reaches into the branches of `if`, and into lists and parameters."""
-
-    labelled: Variable | None = None
-    lasting: bool | None = None
-    """For a probability, how its period compounds."""
-    period: float | None = None
-    by: str | None = None
-    """A variable that a list is indexed by where one value is wanted."""
 
 
 class Compiler:
@@ -142,7 +117,7 @@ class Compiler:
             key: self._item(self.indexed(self.value(item, aim), aim), aim) for key, item in value.items() if key != "by"
         }
         table = terms.listing(list(items.values()), list(items))
-        return self._by_label(table, self.value(value["by"], Aim())) if "by" in value else table
+        return lookups.by_label(self, table, self.value(value["by"], Aim())) if "by" in value else table
 
     def indexed(self, term: Term, aim: Aim) -> Term:
         """Where a plain list stands for values by age or the like: the item for each row, the last for all later."""
@@ -209,7 +184,7 @@ class Compiler:
         if isinstance(tree, ast.List):
             return self._list(tree, aim)
         if isinstance(tree, ast.Subscript):
-            return self._subscript(tree, aim)
+            return lookups.subscript(self, tree, aim)
         term = self._plain(tree, aim)
         return term if aim.period is None else terms.compound(self.number(term), aim.period, bool(aim.lasting))
 
@@ -245,7 +220,7 @@ class Compiler:
             case ast.BinOp(op=ast.BitAnd() | ast.BitOr()):
                 raise self.refuse("write 'and' and 'or' in place of & and |")
         raise self.refuse(
-            f"'{_show(tree)}' is not allowed in a formula, which holds only numbers, names, arithmetic, "
+            f"'{syntax.show(tree)}' is not allowed in a formula, which holds only numbers, names, arithmetic, "
             "comparisons, 'and', 'or', 'not', 'in', 'if ... else', lists and ecoweave's own functions"
         )
 
@@ -331,7 +306,7 @@ class Compiler:
                 among = _join(operator.or_, [self._relate(one, ast.Eq(), item) for item in other.items])
                 found.append(among if isinstance(sign, ast.In) else terms.apply(operator.invert, [among], "condition"))
             else:
-                raise self.refuse(f"'in' needs a list, such as [a, b]; found '{_show(right)}'")
+                raise self.refuse(f"'in' needs a list, such as [a, b]; found '{syntax.show(right)}'")
             one = other
         return _join(operator.and_, found)
 
@@ -348,45 +323,6 @@ class Compiler:
         if not tree.elts:
             raise self.refuse("a list in a formula cannot be empty")
         return terms.listing([self._item(self.expression(item, aim), aim) for item in tree.elts])
-
-    def _subscript(self, tree: ast.Subscript, aim: Aim) -> Term:
-        table = self.expression(tree.value, attrs.evolve(aim, by=None))
-        if table.kind == "array" and table.variable and len(table.variable.axes) == 1:
-            axis = table.variable.axes[0]
-            label = self.expression(tree.slice, Aim(labelled=Variable(axis.name, labels=axis.labels)))
-            if not label.is_constant or label.constant == NONE:
-                raise self.refuse(f"choose one of {table.variable.name} by its label: {', '.join(axis.labels)}")
-            return terms.apply(lambda array, column: array[:, column].astype(float), [table, label])
-        if table.kind != "list":
-            raise self.refuse(f"'{_show(tree.value)}' is not a list, so it cannot take [ ]")
-        if table.keys and (key := _show(tree.slice).strip("'")) in table.keys:
-            return table.items[table.keys.index(key)]
-        index = self.expression(tree.slice)
-        if index.kind == "label" or table.keys:
-            return self._by_label(table, index)
-        return terms.lookup(table.items, self.number(index, exact=True))
-
-    def _by_label(self, table: Term, index: Term) -> Term:
-        """One item for each label of a variable: in order if a list, by name (or `otherwise`) if a mapping."""
-        if index.kind != "label" or not index.variable:
-            raise self.refuse("values given by label need a variable that has labels")
-        name, labels = index.variable.name, index.variable.labels
-        if not table.keys:
-            if len(table.items) != len(labels):
-                raise self.refuse(f"{name} has {len(labels)} labels, but this list has {len(table.items)} items")
-            return terms.lookup(table.items, index)
-        items = dict(zip(table.keys, table.items, strict=True))
-        for key in items:
-            if key not in (*labels, "otherwise"):
-                raise self.refuse(f"{name} has no label '{key}'.{suggest(key, labels)}")
-        if (missing := [label for label in labels if label not in items]) and "otherwise" not in items:
-            raise self.refuse(f"there is no value for {name} {', '.join(missing[:20])}; give one, or 'otherwise'")
-        index = terms.once(index)
-        chosen = terms.lookup([items.get(label) or items["otherwise"] for label in labels], index)
-        if "otherwise" not in items:
-            return chosen
-        unlabelled = terms.apply(operator.eq, [index, terms.constant(NONE, "label")], "condition")
-        return terms.either(unlabelled, items["otherwise"], chosen)
 
     def number(self, term: Term, exact: bool = False) -> Term:
         """A term as a float: true is 1. With `exact`, whole numbers stay as they are."""
@@ -411,10 +347,3 @@ def _join(operation: Callable[..., Any], conditions: list[Term]) -> Term:
     if len(conditions) <= 2:
         return conditions[0] if len(conditions) == 1 else terms.apply(operation, conditions, "condition")
     return terms.apply(lambda *each: functools.reduce(operation, each), conditions, "condition")
-
-
-def _show(tree: ast.expr) -> str:
-    try:
-        return ast.unparse(tree)[:60]
-    except (RecursionError, ValueError):
-        return "this"

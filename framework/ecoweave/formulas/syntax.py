@@ -50,3 +50,11 @@ def split_period(text: str) -> tuple[str, str | None]:
     """'0.5 per 275 days' as the formula and its period."""
     match = re.fullmatch(r"(.*\S)\s+per\s+([^=]+)", text.strip(), re.DOTALL) if len(text) <= LONGEST_FORMULA else None
     return (match[1], match[2]) if match else (text, None)
+
+
+def show(tree: ast.expr) -> str:
+    """Part of a formula, for a message."""
+    try:
+        return ast.unparse(tree)[:60]
+    except (RecursionError, ValueError):
+        return "this"

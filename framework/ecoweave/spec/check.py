@@ -6,8 +6,8 @@ import attrs
 
 from ecoweave.components import Observer, Process, defines
 from ecoweave.formulas import build
-from ecoweave.formulas.compiler import Scope
 from ecoweave.formulas.formula import Bounds
+from ecoweave.formulas.scope import Scope
 from ecoweave.inputs.files import Inputs
 from ecoweave.spec.declaration import name_problem
 from ecoweave.spec.findings import Findings

@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 
 from ecoweave.errors import ComponentError, InputError, suggest
 from ecoweave.formulas.build import Want
-from ecoweave.formulas.compiler import RESERVED
 from ecoweave.formulas.formula import Formula
+from ecoweave.formulas.scope import RESERVED
 from ecoweave.kinds import Expression, Kind
 from ecoweave.outputs import Series, Table
 from ecoweave.spec.nodes import NAME_RULE, Node, Refusal, is_name

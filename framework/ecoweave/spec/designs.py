@@ -11,8 +11,8 @@ import numpy as np
 
 from ecoweave.errors import InputError, suggest
 from ecoweave.formulas import build
-from ecoweave.formulas.compiler import Scope
 from ecoweave.formulas.formula import Bounds
+from ecoweave.formulas.scope import Scope
 from ecoweave.inputs.files import InputFile, Inputs
 from ecoweave.spec.findings import Findings
 from ecoweave.spec.nodes import Node, Origin, Refusal

@@ -9,8 +9,8 @@ from ecoweave.components import ENTRY_KEYS, OBSERVER_KEYS, Component, Observer, 
 from ecoweave.errors import ComponentError, InputError, nearest, suggest
 from ecoweave.formulas import build
 from ecoweave.formulas.build import Want
-from ecoweave.formulas.compiler import Scope
 from ecoweave.formulas.formula import Formula
+from ecoweave.formulas.scope import Scope
 from ecoweave.inputs.files import Inputs
 from ecoweave.outputs import Series, Table
 from ecoweave.spec.declaration import Declaration

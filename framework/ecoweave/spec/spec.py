@@ -11,8 +11,8 @@ import attrs
 
 from ecoweave.errors import InputError, Problem, SpecError, nearest
 from ecoweave.formulas import build
-from ecoweave.formulas.compiler import Scope
 from ecoweave.formulas.formula import Bounds
+from ecoweave.formulas.scope import Scope
 from ecoweave.inputs.files import Inputs
 from ecoweave.registry import Registry
 from ecoweave.results import provenance

@@ -6,8 +6,8 @@ import attrs
 
 from ecoweave.errors import InputError, suggest
 from ecoweave.formulas import build, syntax
-from ecoweave.formulas.compiler import Scope
 from ecoweave.formulas.formula import Bounds
+from ecoweave.formulas.scope import Scope
 from ecoweave.spec.findings import Findings
 from ecoweave.spec.nodes import Node, Refusal
 from ecoweave.spec.resolve import TIMINGS

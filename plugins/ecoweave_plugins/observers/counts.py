@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import attrs
 import numpy as np
 
 import ecoweave as ew
@@ -44,11 +45,45 @@ class Count(Grouping, ew.Observer):
         return observed.reshape(len(observed), -1).sum(axis=1) <= now.all().count()
 
 
-@ew.component
-class Mean(Grouping, ew.Observer):
-    """The mean of a formula over individuals; undefined where there are none."""
+@attrs.frozen(kw_only=True, slots=False, eq=False)
+class Statistic(Grouping, ew.Observer):
+    """One number from a formula's values, for each group of individuals."""
 
-    of: ew.Formula = parameter(kinds.Quantity(), "What to average.")
+    of: ew.Formula = parameter(kinds.Quantity(), "Each individual's value.")
+
+    def declare(self, model: ew.Declaration) -> Bins:
+        bins = self.declare_bins(model)
+        unit = self.of.variable.unit if self.of.variable else "1"
+        model.output(ew.Series(description=f"{self.name.capitalize()} {self.of}", unit=unit, axes=bins.axes))
+        return bins
+
+
+@ew.component
+class Total(Statistic):
+    """The sum of a formula over individuals; with `event`, over the events since the last record."""
+
+    example = """
+        setup:
+          founders: {use: founders, count: 40, age: "random_integer(1, 9)"}
+        processes:
+          death: {use: age_specific_survival, survival: 0.7}
+        observe:
+          years_lost: {use: total, event: death, of: 10 - age}
+          years_lived: {use: total, of: age, by: sex}
+    """
+
+    def observe(self, now: ew.Context) -> ew.Array:
+        animals, bins = now.plan.of(now.individuals)
+        return np.asarray(now.plan.total(bins, animals[self.of], len(now.replicates)), float)
+
+    def tally(self, now: ew.Context, totals: ew.Array) -> None:
+        animals, bins = now.plan.of(now.individuals)
+        np.add.at(totals.reshape(-1), bins, animals[self.of])
+
+
+@ew.component
+class Mean(Statistic):
+    """The mean of a formula over individuals; undefined where there are none."""
 
     example = """
         setup:
@@ -56,12 +91,6 @@ class Mean(Grouping, ew.Observer):
         observe:
           mean_age: {use: mean, of: age, by: sex}
     """
-
-    def declare(self, model: ew.Declaration) -> Bins:
-        bins = self.declare_bins(model)
-        unit = self.of.variable.unit if self.of.variable else "1"
-        model.output(ew.Series(description=f"Mean {self.of}", unit=unit, axes=bins.axes))
-        return bins
 
     def observe(self, now: ew.Context) -> ew.Array:
         animals = now.individuals
