@@ -218,6 +218,7 @@ def test_the_table_of_individuals_behaves_like_a_list(rounds):
     shaped = ew.Variable("code", dtype=np.int8, axes=(ew.Axis("part", range(3)),), initial=-1)
     table, rows, born = Individuals([ID, ew.Variable("mass"), shaped], 3), [], [0, 0, 0]
     for replicates, random in rounds:
+        replicates = replicates * random.choice([1, 20])
         masses = [random.random() for _ in replicates]
         table.add(
             np.array(sorted(replicates)), {"mass": np.array(masses), "code": np.multiply.outer(masses, [9, 50, 99])}
@@ -226,7 +227,7 @@ def test_the_table_of_individuals_behaves_like_a_list(rounds):
             rows.append((replicate, born[replicate], mass))
             born[replicate] += 1
         rows.sort()
-        share = random.choice([0.5, 0.97])
+        share = random.choice([0.5, 0.99])
         kept = [index for index in range(len(rows)) if random.random() < share]
         table.keep(np.array(kept, int))
         rows = [rows[index] for index in kept]

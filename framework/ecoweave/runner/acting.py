@@ -66,6 +66,8 @@ class Actor:
         rows = Rows(state, self._entry.access, INDIVIDUAL, index)
         for entry in initialisers:
             assert isinstance(entry.component, Process)
+            if entry.access.changes and entry.access.changes <= arrivals.values.keys():
+                continue
             try:
                 entry.component.initialise(Context(state, entry, rows, arrivals.spawned))
             except Exception as error:

@@ -35,7 +35,7 @@ class Individuals:
 
     def keep(self, kept: Array) -> None:
         """Drop all but these rows, which are in order."""
-        if len(kept) and 16 * (kept[-1] - kept[0] + 1 - len(kept)) < len(kept):  # Few gaps between the kept rows.
+        if len(kept) and 64 * (kept[-1] - kept[0] + 1 - len(kept)) < len(kept):  # Few gaps between the kept rows.
             runs = _runs(kept)
             for memory, width in self._memories:
                 _move_runs(memory, width, runs)
@@ -202,6 +202,9 @@ def _find(ids: Array, starts: Array, replicate: Array, wanted: Array) -> Array:
         else:
             for index in range(begin, end):
                 target = wanted[index]
+                rows[index] = -1
+                if target < first_id or target > last_id:
+                    continue
                 # Ids rise by at least one a row, which narrows the search.
                 low, high = max(first, last - (last_id - target)), min(last, first + (target - first_id))
                 while low < high:
@@ -210,6 +213,6 @@ def _find(ids: Array, starts: Array, replicate: Array, wanted: Array) -> Array:
                         low = middle + 1
                     else:
                         high = middle
-                rows[index] = low if first_id <= target <= last_id and ids[low] == target else -1
+                rows[index] = low if ids[low] == target else -1
         begin = end
     return rows
