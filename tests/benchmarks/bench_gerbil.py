@@ -10,7 +10,7 @@ REPLICATES, PLAIN_REPLICATES = 1000, 20
 
 
 def measure():
-    ours = timed_run("gerbil", replicates=REPLICATES)[0] / REPLICATES * 1e3
+    ours = timed_run("gerbil", tries=3, replicates=REPLICATES)[0] / REPLICATES * 1e3
     yield Figure("Gerbil, 100 years at 175 mm and CV 0.3, 1,000 replicates", ours, "ms a replicate", at_most=7)
     plain_run = runpy.run_path(str(Path(__file__).parents[1] / "plain_gerbil.py"))["Run"]
     start = time.process_time()

@@ -24,9 +24,9 @@ def peak_bytes(**factors):
 
 
 def measure():
-    base = min(timed_run("range_shift", **options())[0] for _ in range(3))
+    base = timed_run("range_shift", tries=5, **options())[0]
     for what in ("individuals", "replicates", "steps"):
-        seconds = timed_run("range_shift", **options(**{what: 10}))[0]
+        seconds = timed_run("range_shift", tries=3, **options(**{what: 10}))[0]
         yield Figure(f"Range shift, ten times the {what}", seconds / base, "times the time", at_most=12)
     base = peak_bytes()
     for what, limit in (("individuals", 12), ("steps", 1.2)):

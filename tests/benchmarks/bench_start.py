@@ -1,23 +1,13 @@
 """How long the user waits for a command, by the wall clock."""
 
-import os
-import subprocess
-import sys
+import statistics
 import tempfile
-import time
 
-from measuring import Figure
+from measuring import Figure, cost_of
 
 
 def seconds(*arguments, tries=5, **environment):
-    times = []
-    with tempfile.TemporaryDirectory() as folder:
-        for _ in range(tries):
-            start = time.perf_counter()
-            command = [sys.executable, "-m", "ecoweave", *arguments]
-            subprocess.run(command, cwd=folder, env=os.environ | environment, check=True, capture_output=True)
-            times.append(time.perf_counter() - start)
-    return sorted(times)[tries // 2]
+    return statistics.median(cost_of(*arguments, environment=environment).seconds for _ in range(tries))
 
 
 def measure():

@@ -1,13 +1,6 @@
 """Two workers against one, and peak memory when the replicates grow tenfold. Both time the command as a user would."""
 
-import os
-import subprocess
-import sys
-import tempfile
-import time
-from pathlib import Path
-
-from measuring import Figure
+from measuring import Figure, cost_of
 
 from ecoweave.runner.workers import usable_cores
 
@@ -29,16 +22,8 @@ observe:
 
 def command(spec, replicates, workers, *flags):
     """The seconds that a run takes, and the peak memory in MB of its largest process."""
-    with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "study.yaml").write_text(spec)
-        arguments = ["run", "study.yaml", "--replicates", str(replicates), "--workers", str(workers), *flags]
-        start = time.perf_counter()
-        with subprocess.Popen(
-            [sys.executable, "-m", "ecoweave", *arguments], cwd=folder, stdout=subprocess.DEVNULL
-        ) as process:
-            _, status, usage = os.wait4(process.pid, 0)
-        assert status == 0, f"ecoweave {' '.join(arguments)} failed"
-        return time.perf_counter() - start, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+    cost = cost_of("run", "spec.yaml", "--replicates", replicates, "--workers", workers, *flags, spec=spec)
+    return cost.seconds, cost.megabytes
 
 
 def speed_up():

@@ -1,8 +1,15 @@
 """What the benchmarks share."""
 
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
 import time
 import warnings
 from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
 
 import ecoweave as ew
 
@@ -17,12 +24,45 @@ class Figure:
     at_least: float | None = None
 
 
-def timed_run(spec, **options):
-    """The CPU seconds of a run in this process, output included, and its result. Kernels are loaded beforehand."""
+def timed_run(spec, tries=1, **options):
+    """The median CPU seconds of a run in this process, output included, and its result. Kernels are loaded first."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ew.SpecWarning)
         loaded = ew.load(spec, **options)
         ew.run(loaded, replicates=2, steps=min(max(loaded.layout.steps), 400), workers=1)
-        start = time.process_time()
-        result = ew.run(loaded, workers=1)
-        return time.process_time() - start, result
+        seconds = []
+        for _ in range(tries):
+            start = time.process_time()
+            result = ew.run(loaded, workers=1)
+            seconds.append(time.process_time() - start)
+        return statistics.median(seconds), result
+
+
+# A child starts with its parent's peak memory on its account, so a small process stands in between.
+_METER = """
+import resource, subprocess, sys, time
+start = time.perf_counter()
+subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)
+usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+megabytes = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+print(time.perf_counter() - start, usage.ru_utime + usage.ru_stime, megabytes)
+"""
+
+
+class Cost(NamedTuple):
+    seconds: float
+    cpu_seconds: float
+    megabytes: float
+    """The peak of the largest process."""
+
+
+def cost_of(*arguments, spec=None, environment=None):
+    """What `ecoweave ARGUMENTS` takes in an empty folder, which holds `spec` as spec.yaml if there is one."""
+    with tempfile.TemporaryDirectory() as folder:
+        if spec:
+            Path(folder, "spec.yaml").write_text(spec)
+        command = [sys.executable, "-c", _METER, sys.executable, "-m", "ecoweave", *map(str, arguments)]
+        done = subprocess.run(command, cwd=folder, env=os.environ | (environment or {}), capture_output=True, text=True)
+    if done.returncode:
+        raise RuntimeError(done.stderr)
+    return Cost(*map(float, done.stdout.split()))

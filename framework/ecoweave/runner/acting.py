@@ -1,5 +1,6 @@
 """One entry's turn: call its component, then carry out the removals and additions that it asked for."""
 
+import functools
 from collections.abc import Callable, Sequence
 from typing import NoReturn
 
@@ -25,18 +26,22 @@ class Actor:
         self._step = entry.component.step
         self._now = Context(state, entry)
         self._changes = entry.access.changed
-        self._initialisers = _initialisers(model.entries)
-        self._set_up_initialisers = _initialisers(model.entries[: model.entries.index(entry) + 1])
+        self._model = model
+
+    @functools.cached_property
+    def _initialisers(self) -> list[Entry]:
+        return _initialisers(self._model.entries) if self._entry.access.adds else []
 
     def setup(self) -> None:
-        state, entry = self._state, self._entry
+        state, entry, entries = self._state, self._entry, self._model.entries
+        so_far = _initialisers(entries[: entries.index(entry) + 1]) if entry.access.adds else []
         for each in entry.with_parts():
             assert isinstance(each.component, Process)
-            self._act(each.component.setup, Context(state, each), self._set_up_initialisers)
+            self._act(each.component.setup, Context(state, each), so_far)
             if state.individuals.size:
-                self._act(each.component.initialise, Context(state, each), self._set_up_initialisers)
+                self._act(each.component.initialise, Context(state, each), so_far)
         if entry.section == "setup":
-            self._act(self._step, Context(state, entry), self._set_up_initialisers)
+            self._act(self._step, Context(state, entry), so_far)
 
     def step(self) -> None:
         self._now._selected = None

@@ -28,7 +28,7 @@ class Batch:
         self._recorders: dict[str, SeriesRecorder | TableRecorder] = {}
         self._entries = [self._plugin_for(entry) for entry in model.entries]
         self._plugins = list(plugins)
-        manager = _manager([*self._entries, *self._plugins])
+        manager = _manager(self._plugins)
         self._hooks = manager.hook
         self._is_wrapped = bool(self._hooks.ecoweave_entry.get_hookimpls())
         manager.register(_Caller())
@@ -55,7 +55,7 @@ class Batch:
         # NaN and infinity are caught where they matter, by the bounds of whatever they reach.
         with np.errstate(all="ignore"):
             if not self._is_set_up:
-                self._hooks.ecoweave_setup(batch=self)
+                _manager([*self._entries, *self._plugins]).hook.ecoweave_setup(batch=self)
                 self._is_set_up = True
             for plugin in self._entries:
                 plugin.due = plugin.next_after(state.step)
