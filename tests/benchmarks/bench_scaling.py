@@ -28,8 +28,7 @@ def measure():
     for what in ("individuals", "replicates", "steps"):
         seconds = timed_run("range_shift", tries=3, **options(**{what: 10}))[0]
         yield Figure(f"Range shift, ten times the {what}", seconds / base, "times the time", at_most=12)
-    base = peak_bytes()
-    for what, limit in (("individuals", 12), ("steps", 1.2)):
-        yield Figure(
-            f"Range shift, ten times the {what}", peak_bytes(**{what: 10}) / base, "times the memory", at_most=limit
-        )
+    base = peak_bytes(steps=4)  # Long enough for checkpoints, which hold a second copy of the state.
+    for what, factors, limit in (("individuals", {"individuals": 10}, 12), ("steps", {"steps": 40}, 1.2)):
+        ratio = peak_bytes(**factors) / base
+        yield Figure(f"Range shift, ten times the {what}", ratio, "times the memory", at_most=limit)

@@ -4,7 +4,7 @@ from measuring import Figure, cost_of
 
 from ecoweave.runner.workers import usable_cores
 
-SPEEDS = "extends: range_shift\nparameters: {burn_in: 500}\nscenarios: {speed: [0.5, 1, 2]}\n"
+SPEEDS = "extends: range_shift\nscenarios: {speed: [0.5, 1, 2]}\n"
 RECORDS = """
 ecoweave: 1
 time: {step: 1 year, steps: 200}
@@ -27,11 +27,11 @@ def command(spec, replicates, workers, *flags):
 
 
 def speed_up():
-    work = "Two workers against one: `range_shift`, 3 speeds × 12 replicates, burn-in 500"
+    work = "Two workers against one: `range_shift`, 3 speeds × 8 replicates"
     if usable_cores() < 2:
         return Figure(work, None, "it needs two cores")
     command(SPEEDS, 1, 1, "--set", "burn_in=5")  # Compiles.
-    (one, _), (two, _) = (command(SPEEDS, 12, workers) for workers in (1, 2))
+    (one, _), (two, _) = (command(SPEEDS, 8, workers) for workers in (1, 2))
     return Figure(f"{work} ({one:.0f} s and {two:.0f} s)", one / two, "times as fast", at_least=1.7)
 
 

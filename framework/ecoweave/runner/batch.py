@@ -96,10 +96,9 @@ class Batch:
         self._is_set_up = True
 
     def close(self) -> None:
-        """Let go of the records now. A batch is a web of cycles, and the collector may leave many lying for long."""
-        for recorder in self._recorders.values():
-            vars(recorder).clear()
-        vars(self._state).clear()
+        """Free the state and records now: a batch is a web of cycles, which the collector may leave for long."""
+        for part in (*self._recorders.values(), *self._entries, self._state):
+            vars(part).clear()
 
     def _plugin_for(self, entry: Entry) -> "_EntryPlugin":
         if entry.recording is None:

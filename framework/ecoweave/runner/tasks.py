@@ -70,8 +70,9 @@ class Performer:
         try:
             if task.state:
                 batch.load(task.state)
-            with contextlib.suppress(_Pause):
-                batch.run(task.until)
+            batch.run(task.until)
+        except _Pause as pause:
+            pause.__traceback__ = None  # It is in a cycle with pluggy's frames, and would keep this one's state alive.
         except (InputError, InvariantError):
             raise
         except ComponentError as error:
@@ -89,9 +90,11 @@ class Performer:
             )
         state = batch.arrays() if batch.step < batch.model.clock.steps else {}
         step, engine = batch.step, working_time() - began - sum(profiler.seconds.values())
+        crowded = pacer.crowded
         batch.close()
+        vars(pacer).clear()  # pluggy's cycles hold it, and it holds the task's saved state.
         seconds = {**profiler.seconds, ENGINE: engine, COMPILING: compiling_time() - compiled}
-        return Outcome(step=step, state=state, records=records, crowded=pacer.crowded, seconds=seconds)
+        return Outcome(step=step, state=state, records=records, crowded=crowded, seconds=seconds)
 
     def warm_up(self, scenario: int, seconds: float) -> None:
         """Run one replicate briefly for nothing, so that its kernels are compiled once and not by every worker."""
