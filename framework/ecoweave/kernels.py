@@ -4,11 +4,12 @@ import contextlib
 import functools
 import hashlib
 import logging
+import operator
 import os
 import types
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, overload
+from typing import TYPE_CHECKING, Any, overload
 
 log = logging.getLogger("ecoweave.compiling")
 
@@ -23,8 +24,12 @@ class Kernel:
         self._variants: dict[tuple[tuple[str, Kernel | int], ...], Kernel] = {}
         self.__doc__ = function.__doc__
 
-    def __call__(self, *arguments: Any) -> Any:
-        return self._dispatcher(*arguments)
+    if TYPE_CHECKING:
+
+        def __call__(self, *arguments: Any) -> Any: ...
+
+    else:
+        __call__ = property(operator.attrgetter("_dispatcher"))  # Straight to numba, with no Python frame between.
 
     def using(self, **callees: "Kernel | int") -> "Kernel":
         """This kernel with other kernels, or other whole numbers, in the place of global names that it uses.

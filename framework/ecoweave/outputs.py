@@ -1,5 +1,6 @@
 """What an observer records: a series of arrays, or a table."""
 
+import functools
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -25,7 +26,7 @@ class Series:
     attributes: Mapping[str, str | float] = attrs.field(factory=dict, hash=False)
     """Stored with the dataset, for whatever reads it."""
 
-    @property
+    @functools.cached_property
     def shape(self) -> tuple[int, ...]:
         return tuple(len(axis.values) for axis in self.axes)
 

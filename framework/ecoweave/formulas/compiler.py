@@ -317,6 +317,7 @@ class Compiler:
                 raise self.refuse(f"compare {one.variable.name} with '==', '!=' or 'in' to its labels: {labels}")
         else:
             one, other = self.number(one, exact=True), self.number(other, exact=True)
+            one, other = terms.like(one, other), terms.like(other, one)
         return terms.apply(_COMPARISONS[type(sign)], [one, other], "condition")
 
     def _list(self, tree: ast.List, aim: Aim) -> Term:

@@ -68,30 +68,44 @@ class Formula:
     _names: tuple[str, ...] = attrs.field(repr=False)
     _bounds: Bounds | None = attrs.field(repr=False)
     _label: str = attrs.field(repr=False)
-    _finish: Callable[["Rows", Any], Array] = attrs.field(init=False, repr=False)
+    evaluate: Callable[["Rows", bool], Array] = attrs.field(init=False, repr=False)
+    """For the engine: its values for some rows. If the flag is set, nothing else holds the array."""
 
-    @_finish.default
-    def _choose_finish(self) -> Callable[["Rows", Any], Array]:
-        term, bounds = self._term, self._bounds
+    @evaluate.default
+    def _evaluator(self) -> Callable[["Rows", bool], Array]:
+        term, bounds, names, function = self._term, self._bounds, self._names, self._term.function
         dtype = np.dtype(self.dtype)
         if term.outcomes is not None or bounds == Bounds(undefined=True):
             bounds = None  # Known outcomes were checked with the spec.
         low, high = (bounds or Bounds()).range
-        rule = f"{self._label} must be {bounds}"
+        rule, checked = f"{self._label} must be {bounds}", dtype if bounds is None else np.dtype(float)
+        is_bare, name = term.bare, term.variable.name if term.variable else ""
 
-        def finish(rows: "Rows", values: Any) -> Array:
-            if not values.ndim:
-                column = np.empty(rows._size, dtype if bounds is None else float)
-                column.fill(values)
+        def fill(rows: "Rows", _: bool) -> Array:
+            column = np.empty(rows._size, dtype)
+            column.fill(term.constant)
+            return column
+
+        def evaluate(rows: "Rows", fresh: bool) -> Array:
+            if is_bare:
+                column = rows._own(rows._read(name)) if fresh else rows._read(name)
             else:
-                column = values.astype(dtype if bounds is None else float, copy=term.bare)
+                values: dict[str, Any] = {ROWS: rows}
+                for each in names:
+                    values[each] = rows._read(each)
+                column = function(values)
+                if not column.ndim:
+                    column, value = np.empty(rows._size, checked), column
+                    column.fill(value)
+            if column.dtype is not checked:
+                column = column.astype(checked, copy=False)
             if bounds is None:
                 return column
             if not within(column, low, high, bounds.whole):
                 rows.require(bounds.allow(column), rule, column)
-            return column.astype(dtype, copy=False)
+            return column if dtype is checked else column.astype(dtype)
 
-        return finish
+        return fill if term.is_constant and bounds is None else evaluate
 
     @functools.cached_property
     def constant(self) -> float | None:
@@ -122,20 +136,6 @@ class Formula:
             return int
         keeps_type = term.bare and self._bounds in (None, Bounds(undefined=True))
         return term.variable.dtype if keeps_type and term.variable else float
-
-    @functools.cached_property
-    def _plain_name(self) -> str | None:
-        """The variable that it comes down to, if there is nothing to check or convert. It may name others too."""
-        variable = self.variable
-        return variable.name if variable and self._bounds is None and self.dtype is variable.dtype else None
-
-    def evaluate(self, rows: "Rows") -> Array:
-        if self._plain_name:
-            return np.array(rows._read(self._plain_name))
-        values: dict[str, Any] = {ROWS: rows}
-        for name in self._names:
-            values[name] = rows._read(name)
-        return self._finish(rows, self._term.function(values))
 
     def __str__(self) -> str:
         return self.text

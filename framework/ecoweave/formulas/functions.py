@@ -42,9 +42,7 @@ ROW_WISE: dict[str, tuple[int, Callable[..., Any]]] = {
 
 
 def _whole(rows: "Rows", values: Any) -> Any:
-    rows.require(
-        np.floor(values) == values, "a random function needs a whole number here", np.broadcast_to(values, len(rows))
-    )
+    rows.require(np.floor(values) == values, "a random function needs a whole number here", values.reshape(-1))
     return values
 
 

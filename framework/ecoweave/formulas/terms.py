@@ -54,8 +54,25 @@ def apply(operation: Callable[..., Any], operands: Sequence[Term], kind: Kind = 
         return Term(lambda values: operation(only(values)), kind)
     if len(operands) == 2:
         left, right = functions
+        # numpy makes an array of a scalar at each call, unless it is one already.
+        first, second = (np.asarray(operand.constant) for operand in operands)
+        if operands[0].is_constant:
+            return Term(lambda values: operation(first, right(values)), kind)
+        if operands[1].is_constant:
+            return Term(lambda values: operation(left(values), second), kind)
         return Term(lambda values: operation(left(values), right(values)), kind)
+    if len(operands) == 3:
+        one, two, three = functions
+        return Term(lambda values: operation(one(values), two(values), three(values)), kind)
     return Term(lambda values: operation(*[function(values) for function in functions]), kind)
+
+
+def like(term: Term, other: Term) -> Term:
+    """A whole constant as an integer if it is to be compared with integers, which spares converting them all."""
+    is_whole = term.is_constant and abs(term.constant) < 2**53 and term.constant == int(term.constant)
+    if is_whole and other.variable and other.variable.dtype is int:
+        return attrs.evolve(term, constant=np.int64(term.constant))
+    return term
 
 
 def once(term: Term) -> Term:
@@ -103,6 +120,8 @@ def lookup(items: Sequence[Term], index: Term, hold_last: bool = False) -> Term:
         table = np.array([choice.constant for choice in choices])
         if hold_last and index.variable and index.variable.dtype is int and index.variable.bounds[0] >= 0:
             return Term(lambda values: table[:-1].take(where(values), mode="clip"), outcomes=_outcomes(items))
+        if index.kind == "label":
+            return Term(lambda values: table[where(values)], gap.kind, variable=gap.variable)
         return Term(lambda values: table.take(position(where(values))), gap.kind, variable=gap.variable)
 
     def pick(values: Values) -> Any:

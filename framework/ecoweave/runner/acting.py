@@ -9,7 +9,6 @@ import numpy as np
 from ecoweave.components import Process, defines
 from ecoweave.errors import ComponentError, InputError, InvariantError
 from ecoweave.spec.model import Entry, Model
-from ecoweave.state.catalogue import MEMBERS
 from ecoweave.state.context import Context
 from ecoweave.state.rows import Rows
 from ecoweave.state.state import Arrivals, State
@@ -60,14 +59,14 @@ class Actor:
                 kept[rows] = False
             state.leaving.clear()
             state.individuals.keep(kept.nonzero()[0])
-            state.forget((MEMBERS,))
+            state.members_changed()
         while state.arriving:
             self._admit(state.arriving.pop(0), initialisers)
 
     def _admit(self, arrivals: Arrivals, initialisers: Sequence[Entry]) -> None:
         state = self._state
-        index = state.individuals.add(arrivals.replicate, arrivals.values)
-        state.forget((MEMBERS,))
+        index = state.individuals.add(arrivals.starts, arrivals.values)
+        state.members_changed()
         rows = Rows(state, self._entry.access, INDIVIDUAL, index)
         for entry in initialisers:
             assert isinstance(entry.component, Process)

@@ -9,7 +9,7 @@ from ecoweave.runner.sharing import Stage, plan_stages
 from ecoweave.runner.tasks import Outcome, Performer, Task
 from ecoweave.runner.unfinished import Unfinished, piece_name
 from ecoweave.spec.spec import Spec
-from ecoweave.state.variables import INDIVIDUAL, Array
+from ecoweave.state.variables import Array
 
 _MOST_SERIES_BYTES = 128 * 2**20
 """What a batch may record in all. It holds far less at a time."""
@@ -166,7 +166,7 @@ class Agenda:
         state, variables = trial._state, trial.model.catalogue.variables
         places = sum(len(column) for name, column in state.fixed.items() if not variables[name].shared)
         may_grow = any(entry.access.adds for entry in trial.model.entries)
-        rows = state.size(INDIVIDUAL) + places // 8 + (8 if may_grow else 2)
+        rows = state.individuals.size + places // 8 + (8 if may_grow else 2)
         by_rows = 1 if rows > 2000 else 20_000 // rows
         return max(min(by_rows, _MOST_SERIES_BYTES // max(self._spec.layout.bytes_per_replicate, 1)), 1)
 

@@ -137,6 +137,10 @@ class _EntryPlugin:
         self._act = act
         self._set_up = set_up
 
+    def __dir__(self) -> list[str]:
+        """pluggy inspects every attribute that is listed, for each manager."""
+        return ["ecoweave_setup", "ecoweave_step"]
+
     @hookimpl
     def ecoweave_setup(self, batch: Batch) -> None:
         if self._set_up:

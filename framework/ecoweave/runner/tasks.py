@@ -17,7 +17,7 @@ from ecoweave.runner.batch import Batch
 from ecoweave.runner.invariants import InvariantChecks
 from ecoweave.runner.stopwatch import COMPILING, ENGINE, Profiler, compiling_time, working_time
 from ecoweave.spec.spec import Spec
-from ecoweave.state.variables import INDIVIDUAL, Array
+from ecoweave.state.variables import Array
 
 MOST_RECORDED_BYTES = 8 * 2**20
 """A batch hands over its records when they reach this size."""
@@ -143,7 +143,7 @@ class _Pacer:
             self._reported = now
             self._report(batch.step)
         if batch.step < task.until:
-            self.crowded = task.may_split and batch._state.size(INDIVIDUAL) > CROWD
+            self.crowded = task.may_split and batch._state.individuals.size > CROWD
             if self.crowded or now - self._began >= task.seconds or batch.recorded_bytes > MOST_RECORDED_BYTES:
                 raise _Pause
         return outcome

@@ -6,7 +6,7 @@ import numpy as np
 
 from ecoweave.errors import ComponentError
 from ecoweave.state.clock import Clock
-from ecoweave.state.rows import Rows
+from ecoweave.state.rows import Rows, undeclared_read
 from ecoweave.state.state import State
 from ecoweave.state.variables import INDIVIDUAL, REPLICATE, Array, Variable
 
@@ -20,7 +20,7 @@ Fact = TypeVar("Fact")
 class Context:
     """One entry's view of the batch. By convention the argument is called `now`."""
 
-    __slots__ = ("_access", "_candidates", "_entry", "_selected", "_state", "spawned")
+    __slots__ = ("_access", "_candidates", "_entry", "_parts", "_selected", "_state", "spawned")
 
     def __init__(self, state: State, entry: "Entry", candidates: Rows | None = None, spawned: bool = False) -> None:
         self._state = state
@@ -28,6 +28,7 @@ class Context:
         self._access = entry.access
         self._candidates = candidates
         self._selected: Rows | None = None
+        self._parts: dict[int, Context] | None = None
         self.spawned = spawned
         """In `initialise`: whether the new individuals came from `spawn`, and not from outside."""
 
@@ -78,13 +79,16 @@ class Context:
 
     def rows(self, level: str) -> Rows:
         """The rows of a level; if the entry acts on that level, only those that meet its `where`."""
-        candidates = self._candidates if level == INDIVIDUAL else None
-        if level != self._entry.acts_on:
-            return self.all(level) if candidates is None else candidates._as(self._access)
-        if self._selected is None:
-            rows = self.all(level) if candidates is None else candidates._as(self._access)
-            self._selected = rows if self._entry.where is None else rows.where(self._entry.where)
-        return self._selected
+        entry = self._entry
+        if level == entry.acts_on and self._selected is not None:
+            return self._selected
+        if self._candidates is None or level != INDIVIDUAL:
+            rows = Rows(self._state, self._access, level)
+        else:
+            rows = self._candidates._as(self._access)
+        if level == entry.acts_on:
+            rows = self._selected = rows if entry.where is None else rows.where(entry.where)
+        return rows
 
     def all(self, level: str = INDIVIDUAL) -> Rows:
         """All the rows of a level, whatever the entry's `where`."""
@@ -99,15 +103,18 @@ class Context:
 
         What is derived from the column is refreshed when the step returns, or on `touch`.
         """
-        variable = self._state.catalogue.variables.get(name)
-        if variable is None or name not in self._access.reads:
-            raise ComponentError(f"it reads '{name}' without declaring it; add it to `reads`")
-        if name in self._state.catalogue.derivations:
-            if name not in self._state.cache:
+        state = self._state
+        if name not in self._access.reads:
+            raise undeclared_read(name)
+        column = state.individuals.columns.get(name)
+        if column is not None:
+            return column
+        if name in state.catalogue.derivations:
+            if name not in state.cache:
+                variable = state.catalogue.variables[name]
                 (self.map(variable.per) if variable.shared else self.all(variable.per)).peek(name)
-            return self._state.cache[name]  # type: ignore[no-any-return]
-        column = self._state.column(name)
-        return column.copy() if name in self._state.sparse else column
+            return state.cache[name]  # type: ignore[no-any-return]
+        return state.column(name).copy() if name in state.sparse else state.column(name)
 
     def touch(self) -> None:
         """Refresh derived variables after a kernel has written to columns, to read them within the same step."""
@@ -134,7 +141,10 @@ class Context:
 
     def part(self, component: object) -> "Context":
         """The context of a component given in one of this component's parameters. It draws from the same streams."""
-        for entry in self._entry.parts:
-            if entry.component is component:
-                return Context(self._state, entry)
-        raise ComponentError(f"{type(component).__name__} is not a part of this entry")
+        if self._parts is None:
+            self._parts = {id(entry.component): Context(self._state, entry) for entry in self._entry.parts}
+        context = self._parts.get(id(component))
+        if context is None:
+            raise ComponentError(f"{type(component).__name__} is not a part of this entry")
+        context._selected = None
+        return context

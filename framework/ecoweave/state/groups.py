@@ -16,14 +16,14 @@ class Groups:
 
     of_individual: Array
     first_member: Array
+    sizes: Array
     keys: Array
     """A row for each group: its replicate and its two keys."""
 
     @classmethod
     def of(cls, starts: Array, replicate: Array, columns: list[Array]) -> "Groups":
         first, second = columns[0], columns[-1]
-        of_individual, members = _group(starts, first, second)
-        return cls(of_individual, members, np.stack([replicate[members], first[members], second[members]], axis=1))
+        return cls(*_group(starts, replicate, first, second))
 
     def find(self, keys: Array) -> Array:
         """The group that has each of these rows of keys, or -1."""
@@ -34,7 +34,7 @@ class Groups:
 
 
 @kernel
-def _group(starts: Array, first: Array, second: Array) -> tuple[Array, Array]:
+def _group(starts: Array, replicates: Array, first: Array, second: Array) -> tuple[Array, Array, Array, Array]:
     """Number the distinct pairs of keys in each replicate, with a hash table that uses linear probing."""
     largest = 0
     for replicate in range(len(starts) - 1):
@@ -60,12 +60,16 @@ def _group(starts: Array, first: Array, second: Array) -> tuple[Array, Array]:
                 count += 1
             group[row] = table[slot]
         _sort(members, earlier, count, first, second)
-    rank = np.empty(count, np.int64)
+    rank, sizes, keys = np.empty(count, np.int64), np.zeros(count, np.int64), np.empty((count, 3), np.int64)
     for index in range(count):
-        rank[group[members[index]]] = index
+        row = members[index]
+        rank[group[row]] = index
+        keys[index, 0], keys[index, 1], keys[index, 2] = replicates[row], first[row], second[row]
     for row in range(len(group)):
-        group[row] = rank[np.uint64(group[row])]
-    return group, members[:count]
+        index = rank[np.uint64(group[row])]
+        group[row] = index
+        sizes[np.uint64(index)] += 1
+    return group, members[:count], sizes, keys
 
 
 @kernel(allocates=False)
@@ -88,9 +92,8 @@ def _sort(rows: Array, start: int, stop: int, first: Array, second: Array) -> No
 
 
 @kernel
-def sum_by(group: Array, values: Array, size: int) -> Array:
+def sum_by(group: Array, values: Array, sums: Array) -> None:
     """Sum the values of each group in row order, so that a sum does not depend on the batch. Group -1 is left out."""
-    sums = np.zeros(size)
     current, running = -1, 0.0
     for row in range(len(group)):
         if group[row] != current:
@@ -101,4 +104,27 @@ def sum_by(group: Array, values: Array, size: int) -> Array:
         running += values[row]
     if current >= 0:
         sums[current] = running
-    return sums
+
+
+@kernel
+def starts_of(replicate: Array, replicates: int) -> Array:
+    """Where each replicate's rows start, and the last one's end, given each row's replicate in order."""
+    starts, row = np.empty(replicates + 1, np.int64), 0
+    for position in range(replicates + 1):
+        reach = 1  # Gallop, then halve: a replicate may have one row or a million.
+        while row + reach <= len(replicate) and replicate[np.uint64(row + reach - 1)] < position:
+            row, reach = row + reach, 2 * reach
+        while reach > 1:
+            reach >>= 1
+            row += reach * (replicate[np.uint64(min(row + reach, len(replicate)) - 1)] < position)
+            row = min(row, len(replicate))
+        starts[position] = row
+    return starts
+
+
+@kernel
+def is_sorted(values: Array) -> bool:
+    falls = 0
+    for row in range(1, len(values)):
+        falls += values[np.uint64(row)] < values[np.uint64(row - 1)]
+    return falls == 0

@@ -1,7 +1,7 @@
 """The table of individuals: numpy columns, sorted by replicate and then by id."""
 
-import math
 from collections.abc import Iterable, Mapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,12 +12,22 @@ _POSITION = Variable(REPLICATE, dtype=int)
 _NUMBERED = (REPLICATE, "id")
 
 
+class _Memory(NamedTuple):
+    """Columns of one width as plain words, so that a few compiled loops serve every type and shape."""
+
+    names: tuple[str, ...]
+    words: Array
+    """A row of words for each column."""
+    blanks: Array
+    """For each column, the words of a new individual."""
+
+
 class Individuals:
     """Columns with room to grow, rearranged in place so that a step allocates little."""
 
     def __init__(self, variables: Iterable[Variable], replicates: int) -> None:
         self._variables = [_POSITION, *variables]
-        self._blanks = {variable.name: _words(variable.filled(1))[0] for variable in self._variables}
+        self.inherited = [each.name for each in self._variables if each.inherited]
         self.starts = np.zeros(replicates + 1, np.int64)
         """Replicate r has the rows from starts[r] up to starts[r + 1]."""
         self.next_id = np.zeros(replicates, np.int64)
@@ -35,65 +45,58 @@ class Individuals:
 
     def keep(self, kept: Array) -> None:
         """Drop all but these rows, which are in order."""
-        if len(kept) and 64 * (kept[-1] - kept[0] + 1 - len(kept)) < len(kept):  # Few gaps between the kept rows.
-            runs = _runs(kept)
-            for memory, width in self._memories:
-                _move_runs(memory, width, runs)
-        else:
-            for words in self._words.values():
-                _close_gaps(words, kept)
-        self._settle(np.searchsorted(kept, self.starts))
+        has_few_gaps = len(kept) and 64 * (kept.item(-1) - kept.item(0) + 1 - len(kept)) < len(kept)
+        close, moves = (_move_runs, _runs(kept)) if has_few_gaps else (_close_gaps, kept)
+        for memory in self._memories:
+            close(memory.words, memory.blanks.shape[1], moves)
+        self._settle(kept.searchsorted(self.starts))
         if self._capacity > 8 * self.size + 4096:
             self._reserve(self.size)
             self._settle(self.starts)
 
-    def add(self, replicate: Array, values: Mapping[str, Array]) -> Array:
-        """Add a row at the end of each of these replicates, which are in order, and return where they went."""
-        earlier = np.searchsorted(replicate, np.arange(len(self.starts)))
-        if self.size + len(replicate) > self._capacity:
-            self._reserve(self.size + len(replicate))
-        starts = self.starts + earlier
-        for name, words in self._words.items():
-            _open_gaps(words, self.starts, starts, self._blanks[name], name not in values and name not in _NUMBERED)
-        rows: Array = _number(self.starts, starts, self.next_id, self._buffers["id"], self._buffers[REPLICATE])
+    def add(self, arrivals: Array, values: Mapping[str, Array]) -> Array:
+        """Add arrivals[r + 1] - arrivals[r] rows at the end of each replicate r, and return where they went."""
+        rows = np.empty(arrivals.item(-1), np.int64)
+        if self.size + len(rows) > self._capacity:
+            self._reserve(self.size + len(rows))
+        starts = self.starts + arrivals
+        for memory in self._memories:
+            is_blank = np.array([name not in values and name not in _NUMBERED for name in memory.names])
+            _open_gaps(memory.words, self.starts, starts, memory.blanks, is_blank)
+        _number(self.starts, starts, self.next_id, self._buffers["id"], self._buffers[REPLICATE], rows)
         self._settle(starts)
-        together = rows[-1] - rows[0] == len(rows) - 1
+        first, last = rows.item(0), rows.item(-1)
         for name, given in values.items():
-            self.columns[name][slice(rows[0], rows[-1] + 1) if together else rows] = given
+            self.columns[name][slice(first, last + 1) if last - first == len(rows) - 1 else rows] = given
         return rows
 
     def find(self, replicate: Array, ids: Array) -> Array:
         """The rows of the individuals with these ids, or -1 for those that are gone."""
-        return np.asarray(_find(self.columns["id"], self.starts, replicate, ids))
+        rows = np.empty(len(ids), np.int64)
+        _find(self.columns["id"], self.starts, replicate, ids, rows)
+        return rows
 
     def _reserve(self, rows: int) -> None:
-        self._capacity = rows + rows // 2 + 16
-        # The plain columns lie in one block, so that one call can rearrange them all.
-        plain = [each for each in self._variables if not each.axes and np.dtype(each.dtype).itemsize == 8]
-        block = np.empty((len(plain), self._capacity), np.uint64)
-        self._buffers: dict[str, Array] = {
-            each.name: row.view(each.dtype) for each, row in zip(plain, block, strict=True)
-        }
-        self._memories: list[tuple[Array, int]] = [(block, 1)]
+        self._capacity = capacity = rows + rows // 2 + 16
+        by_size: dict[int, list[Variable]] = {}
         for variable in self._variables:
-            if variable.name not in self._buffers:
-                self._buffers[variable.name] = np.empty((self._capacity, *variable.shape), variable.dtype)
-                words = _words(self._buffers[variable.name])
-                self._memories.append((words.reshape(1, -1), words.shape[1]))
-        for name, buffer in self._buffers.items():
-            buffer[: self.size] = self.columns[name]
-        self._words = {name: _words(buffer) for name, buffer in self._buffers.items()}
+            by_size.setdefault(variable.filled(1).nbytes, []).append(variable)
+        self._buffers: dict[str, Array] = {}
+        self._memories: list[_Memory] = []
+        for size, variables in by_size.items():
+            word = np.uint8 if size % 8 else np.uint64
+            blanks = np.stack([each.filled(1).reshape(-1).view(word) for each in variables])
+            words = np.empty((len(variables), capacity * blanks.shape[1]), word)
+            self._memories.append(_Memory(tuple(each.name for each in variables), words, blanks))
+            for each, row in zip(variables, words, strict=True):
+                self._buffers[each.name] = row.view(each.dtype).reshape(capacity, *each.shape)
+                self._buffers[each.name][: self.size] = self.columns[each.name]
 
     def _settle(self, starts: Array) -> None:
         self.starts = starts
-        self.size = size = int(starts[-1])
-        self.columns = {name: buffer[:size] for name, buffer in self._buffers.items()}
-
-
-def _words(column: Array) -> Array:
-    """A column's memory as rows of plain words, so that two compiled loops serve every type and shape."""
-    raw = column.reshape(len(column), math.prod(column.shape[1:])).view(np.uint8)
-    return raw.view(np.uint64) if raw.shape[1] % 8 == 0 else raw
+        self.size = starts.item(-1)
+        living = slice(self.size)
+        self.columns = {name: buffer[living] for name, buffer in self._buffers.items()}
 
 
 @kernel
@@ -114,62 +117,65 @@ def _runs(kept: Array) -> Array:
 
 
 @kernel
-def _move_runs(memory: Array, width: int, runs: Array) -> None:
-    """Source and target overlap, which rules out vector instructions; a small buffer brings them back."""
-    buffer = np.empty(1024, memory.dtype)
-    for index in range(len(memory)):
-        column = memory[index]
-        for run in range(len(runs)):
-            source, target, length = runs[run, 0] * width, runs[run, 1] * width, runs[run, 2] * width
-            for done in range(0, length, len(buffer)):
-                count = min(len(buffer), length - done)
-                for word in range(count):
-                    buffer[word] = column[np.uint64(source + done + word)]
-                for word in range(count):
-                    column[np.uint64(target + done + word)] = buffer[word]
-
-
-@kernel
-def _close_gaps(words: Array, kept: Array) -> None:
+def _move_runs(words: Array, width: int, runs: Array) -> None:
     # Unsigned indices spare numba its test for negative ones, which would keep these loops from being vectorised.
-    flat, width = words.reshape(-1), np.uint64(words.shape[1])
-    if width == 1:
-        for row in range(len(kept)):
-            flat[np.uint64(row)] = flat[np.uint64(kept[row])]
-        return
-    for row in range(len(kept)):
-        source, target = np.uint64(kept[row]) * width, np.uint64(row) * width
-        for word in range(width):
-            flat[target + word] = flat[source + word]
+    for column in range(len(words)):
+        for run in range(len(runs)):
+            source, target = words[column, runs[run, 0] * width :], words[column, runs[run, 1] * width :]
+            for word in range(np.uint64(runs[run, 2] * width)):
+                target[word] = source[word]
 
 
 @kernel
-def _open_gaps(words: Array, old_starts: Array, new_starts: Array, blank: Array, fill: bool) -> None:
-    flat, width = words.reshape(-1), words.shape[1]
-    uniform = True
-    for word in blank:
-        uniform &= word == blank[0]
+def _close_gaps(words: Array, width: int, kept: Array) -> None:
+    done, size = 0, np.uint64(width)
+    while width == 1 and done + 4 <= len(words):
+        a, b, c, d = words[done], words[done + 1], words[done + 2], words[done + 3]
+        for row in range(np.uint64(len(kept))):
+            source = np.uint64(kept[row])
+            a[row], b[row], c[row], d[row] = a[source], b[source], c[source], d[source]
+        done += 4
+    for column in range(done, len(words)):
+        flat = words[column]
+        if width == 1:
+            for row in range(np.uint64(len(kept))):
+                flat[row] = flat[np.uint64(kept[row])]
+            continue
+        for word in range(size if width < 4 else np.uint64(0)):  # A short inner loop would cost more than it moves.
+            for row in range(np.uint64(len(kept))):
+                flat[row * size + word] = flat[np.uint64(kept[row]) * size + word]
+        for row in range(np.uint64(len(kept) if width >= 4 else 0)):
+            source = np.uint64(kept[row]) * size
+            for word in range(size):
+                flat[row * size + word] = flat[source + word]
+
+
+@kernel
+def _open_gaps(words: Array, old_starts: Array, new_starts: Array, blanks: Array, is_blank: Array) -> None:
+    """Replicate by replicate, so that the processor learns the length of the loops from one column for the next."""
+    width, is_uniform = blanks.shape[1], np.ones(len(words), np.bool_)
+    for column in range(len(words)):
+        for word in range(width):
+            is_uniform[column] &= blanks[column, word] == blanks[column, 0]
     for replicate in range(len(old_starts) - 2, -1, -1):
         source, target = old_starts[replicate] * width, new_starts[replicate] * width
         length = old_starts[replicate + 1] * width - source
-        if target != source:
-            for word in range(length - 1, -1, -1):
-                flat[np.uint64(target + word)] = flat[np.uint64(source + word)]
-        if not fill:
-            continue
         first, stop = target + length, new_starts[replicate + 1] * width
-        if uniform:
-            value = blank[0]
-            for word in range(first, stop):
-                flat[np.uint64(word)] = value
-        else:
-            for word in range(first, stop):
-                flat[word] = blank[word % width]
+        for column in range(len(words)):
+            for word in range(length - 1 if target != source else -1, -1, -1):
+                words[column, np.uint64(target + word)] = words[column, np.uint64(source + word)]
+        for column in range(len(words) if first < stop else 0):
+            if is_blank[column] and is_uniform[column]:
+                value = blanks[column, 0]
+                for word in range(np.uint64(first), np.uint64(stop)):
+                    words[column, word] = value
+            elif is_blank[column]:
+                for word in range(first, stop):
+                    words[column, np.uint64(word)] = blanks[column, word % width]
 
 
 @kernel
-def _number(old_starts: Array, new_starts: Array, next_id: Array, ids: Array, positions: Array) -> Array:
-    rows = np.empty(new_starts[-1] - old_starts[-1], np.int64)
+def _number(old_starts: Array, new_starts: Array, next_id: Array, ids: Array, positions: Array, rows: Array) -> None:
     added = 0
     for replicate in range(len(next_id)):
         first = new_starts[replicate] + old_starts[replicate + 1] - old_starts[replicate]
@@ -182,12 +188,10 @@ def _number(old_starts: Array, new_starts: Array, next_id: Array, ids: Array, po
             rows[np.uint64(added + offset)] = first + offset
         added += count
         next_id[replicate] += count
-    return rows
 
 
 @kernel
-def _find(ids: Array, starts: Array, replicate: Array, wanted: Array) -> Array:
-    rows = np.empty(len(wanted), np.int64)
+def _find(ids: Array, starts: Array, replicate: Array, wanted: Array, rows: Array) -> None:
     begin = 0
     while begin < len(wanted):
         current, end = replicate[begin], begin + 1
@@ -200,19 +204,14 @@ def _find(ids: Array, starts: Array, replicate: Array, wanted: Array) -> Array:
                 target = wanted[index]
                 rows[index] = first + target - first_id if (target >= first_id) & (target <= last_id) else -1
         else:
-            for index in range(begin, end):
-                target = wanted[index]
-                rows[index] = -1
-                if target < first_id or target > last_id:
-                    continue
-                # Ids rise by at least one a row, which narrows the search.
-                low, high = max(first, last - (last_id - target)), min(last, first + (target - first_id))
-                while low < high:
-                    middle = (low + high) >> 1
-                    if ids[middle] < target:
-                        low = middle + 1
-                    else:
-                        high = middle
-                rows[index] = low if ids[low] == target else -1
+            for index in range(np.uint64(begin), np.uint64(end)):
+                target, found = wanted[index], -1
+                if first_id <= target <= last_id:
+                    found, left = first, last - first + 1
+                    while left > 1:  # Halving by arithmetic, for the processor cannot predict these branches.
+                        half = left >> 1
+                        found += half * (ids[np.uint64(found + half)] <= target)
+                        left -= half
+                    found = found if ids[np.uint64(found)] == target else -1
+                rows[index] = found
         begin = end
-    return rows

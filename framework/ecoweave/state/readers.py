@@ -1,5 +1,6 @@
 """How the rows of one level get the values of a variable, which may be derived or live at another level."""
 
+import operator
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
@@ -29,7 +30,7 @@ def reader(catalogue: Catalogue, level: str, name: str) -> Reader:
 
         def spread(rows: "Rows") -> Array:
             values = whole(rows)
-            return values.repeat(len(rows), axis=0) if len(values) == 1 else values.take(rows.replicate, axis=0)
+            return values.repeat(rows._size, axis=0) if len(values) == 1 else values.take(rows.replicate, axis=0)
 
         return spread
 
@@ -38,10 +39,8 @@ def reader(catalogue: Catalogue, level: str, name: str) -> Reader:
     def linked(rows: "Rows") -> Array:
         index = rows.place(variable.per) if variable.shared else rows.within(variable.per)
         column = whole(rows)
-        if len(column) <= 4096:  # The index -1 then finds the missing value at the end.
-            return np.concatenate((column, missing)).take(index, axis=0)
-        values = column.take(index, axis=0)
-        if len(index) and np.minimum.reduce(index) < 0:
+        values: Array = column[index] if column.ndim == 1 else column.take(index, axis=0)
+        if len(index) and index.item(index.argmin()) < 0:
             values[index < 0] = missing
         return values
 
@@ -81,7 +80,7 @@ def _whole(catalogue: Catalogue, variable: Variable) -> Reader:
         if name not in state.cache:
             index = np.arange(state.places(variable.per)) if variable.shared else None
             state.cache[name] = _compute(catalogue, variable, rows._other(variable.per, index))
-        return np.asarray(state.cache[name])
+        return state.cache[name]  # type: ignore[no-any-return]
 
     return read
 
@@ -89,7 +88,7 @@ def _whole(catalogue: Catalogue, variable: Variable) -> Reader:
 def _compute(catalogue: Catalogue, variable: Variable, rows: "Rows") -> Array:
     derivation = catalogue.derivations[variable.name]
     values: Array = np.asarray(derivation.function(rows._as(derivation.access)), variable.dtype)
-    if len(values) != len(rows):
+    if len(values) != rows._size:
         raise ComponentError(f"'{variable.name}' was derived with {len(values)} values for {len(rows)} rows")
     return values
 
@@ -111,7 +110,7 @@ def _place_reader(catalogue: Catalogue, start: str, level: str) -> Reader:
     links = catalogue.route(start, level)
     if not links:
         raise ComponentError(f"nothing links a {start} to a {level}")
-    return lambda rows: rows._read(links[-1])
+    return operator.methodcaller("_read", links[-1])
 
 
 def row_of(rows: "Rows", level: str) -> Array:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from ecoweave.errors import ComponentError, RunError, suggest
 from ecoweave.state import readers
 from ecoweave.state.catalogue import Access
-from ecoweave.state.groups import sum_by
+from ecoweave.state.groups import is_sorted, starts_of, sum_by
 from ecoweave.state.state import Arrivals, State
 from ecoweave.state.streams import Random
 from ecoweave.state.variables import INDIVIDUAL, REPLICATE, Array
@@ -22,6 +22,10 @@ LARGEST_BATCH = 100_000_000
 _WHOLE = slice(None)
 
 
+def undeclared_read(name: str) -> ComponentError:
+    return ComponentError(f"it reads '{name}' without declaring it; add it to `reads`")
+
+
 class Rows:
     """`rows["age"]` and `rows[formula]` give one value a row; `rows["age"] = ...` stores one.
 
@@ -29,7 +33,7 @@ class Rows:
     then and no longer.
     """
 
-    __slots__ = ("_access", "_assumed", "_index", "_replicate", "_size", "_span", "_state", "level")
+    __slots__ = ("_access", "_assumed", "_index", "_memo", "_replicate", "_size", "_span", "_state", "level")
 
     def __init__(
         self,
@@ -44,30 +48,38 @@ class Rows:
         self.level = level
         self._index = index
         self._assumed = assumed
-        self._size = state.size(level) if index is None else len(index)
+        self._size = state.sizes[level] if index is None else len(index)
         self._replicate: Array | None = None
         self._span: slice | None = _WHOLE if index is None else None
         """The rows as a slice, where they are known to lie together."""
+        self._memo: dict[str, Array] | None = None
+        """While nothing can change, what has been read of these rows, to be read again for nothing."""
 
     def __len__(self) -> int:
         return self._size
 
     def __getitem__(self, key: "str | Formula") -> Array:
         if not isinstance(key, str):
-            return key.evaluate(self)
-        values = self.peek(key)
-        return values.copy() if self._span or self._assumed or values.base is not None else values
+            return key.evaluate(self, True)
+        if key not in self._access.reads:
+            raise undeclared_read(key)
+        return self._own(self._read(key))
 
-    def peek(self, name: str) -> Array:
-        """Like `rows[name]`, without the copy: the array must not be changed, and changes when the variable does."""
-        if name not in self._access.reads:
-            raise ComponentError(f"it reads '{name}' without declaring it; add it to `reads`")
-        return self._read(name)
+    def peek(self, key: "str | Formula") -> Array:
+        """Like `rows[key]`, but it may spare a copy: the array must not be changed, and may change with the state."""
+        if not isinstance(key, str):
+            return key.evaluate(self, False)
+        if key not in self._access.reads:
+            raise undeclared_read(key)
+        return self._read(key)
 
     def __setitem__(self, name: str, values: ArrayLike) -> None:
         values = self._storable(name, values, self.level)
         state = self._state
-        if state.catalogue.variables[name].shared:
+        column = state.stored[self.level].get(name)
+        if column is not None:
+            column[self._span or self._index] = values
+        elif state.catalogue.variables[name].shared:
             state.column(name)[self.place(self.level)] = values
         else:
             state.column(name)[self._span or self._index] = values
@@ -96,11 +108,12 @@ class Rows:
     @property
     def starts(self) -> Array:
         """Replicate r has these rows from starts[r] up to starts[r + 1]."""
+        state = self._state
         if self._index is None and self.level == INDIVIDUAL:
-            return self._state.individuals.starts
-        if len(self._state.numbers) == 1:
+            return state.individuals.starts
+        if len(state.numbers) == 1:
             return np.array((0, self._size))
-        return self.replicate.searchsorted(np.arange(len(self._state.numbers) + 1))
+        return np.asarray(starts_of(self.replicate, len(state.numbers)))
 
     @property
     def step(self) -> int:
@@ -112,25 +125,31 @@ class Rows:
 
     def where(self, condition: "Array | Formula") -> "Rows":
         """The rows for which a mask or a condition is true."""
-        mask = condition if isinstance(condition, np.ndarray) else condition.evaluate(self)
-        if mask.dtype != bool or mask.shape != (self._size,):
+        mask = condition if isinstance(condition, np.ndarray) else condition.evaluate(self, False)
+        if mask.dtype.kind != "b" or mask.shape != (self._size,):
             raise ComponentError(f"a mask needs one true or false for each of {self._size} rows")
-        rows = self.take(mask.nonzero()[0])
-        index = rows._index
-        if self._span and rows._size and index is not None and index[-1] - index[0] == rows._size - 1:
-            rows._span = slice(index[0], index[-1] + 1)
+        positions = mask.nonzero()[0]
+        count = len(positions)
+        if count == self._size:
+            return self
+        rows = self.take(positions)
+        if self._span and count > 1 and positions.item(-1) - positions.item(0) == count - 1:
+            first = (self._span.start or 0) + positions.item(0)
+            rows._span = slice(first, first + count)
         return rows
 
     def take(self, positions: Array) -> "Rows":
         """The rows at these positions, which may repeat."""
-        index = positions if self._index is None else self._index.take(positions)
+        index = positions if self._index is None else self._index[positions]
         assumed = self._assumed and {name: values[positions] for name, values in self._assumed.items()}
         return Rows(self._state, self._access, self.level, index, assumed)
 
     def repeat(self, counts: ArrayLike) -> "Rows":
         """Each row so many times, ready for `add` or `spawn`. Stops the run if that would pass the limit."""
         self._check_room(self.total(counts))
-        return self.take(np.arange(self._size).repeat(np.asarray(counts)))
+        if self._assumed:
+            return self.take(np.arange(self._size).repeat(np.asarray(counts)))
+        return Rows(self._state, self._access, self.level, self.index.repeat(np.asarray(counts)))
 
     def assuming(self, values: Mapping[str, ArrayLike]) -> "Rows":
         """These rows as they would be with other values. What is derived from those at this level follows."""
@@ -153,14 +172,18 @@ class Rows:
         weights = np.asarray(values, float, order="C")
         if weights.shape != (self._size,):
             weights = np.full(self._size, weights)
-        return np.asarray(sum_by(self.within(per), weights, self._state.size(per)))
+        sums = np.zeros(self._state.sizes[per])
+        sum_by(self.within(per), weights, sums)
+        return sums
 
     def count(self, per: str = REPLICATE) -> Array:
         """How many of these rows lie in each of all the rows of another level."""
         if per == REPLICATE:
             starts = self.starts
             return starts[1:] - starts[:-1]
-        return np.bincount(self.within(per) + 1, minlength=self._state.size(per) + 1)[1:]
+        if self._index is None and self.level == INDIVIDUAL and self._state.catalogue.is_grouping(per):
+            return self._state.groups(per).sizes.copy()
+        return np.bincount(self.within(per) + 1, minlength=self._state.sizes[per] + 1)[1:]
 
     def find(self, ids: Array) -> Array:
         """For each row, the index of the individual with this id in the row's replicate; -1 if it is gone."""
@@ -181,32 +204,52 @@ class Rows:
 
     def spawn(self, values: Mapping[str, ArrayLike], event: str | None = None) -> None:
         """Like `add`, but each new individual starts with the `inherited` variables of the one in its row."""
-        inherited = [each.name for each in self._state.catalogue.stored(INDIVIDUAL) if each.inherited]
+        inherited = self._state.individuals.inherited
         self._queue(values, {name: self._read(name) for name in inherited if name not in values}, True, event)
 
     def emit(self, event: str) -> None:
         """Show these individuals, as they are now, to the observers of an event."""
         if event not in self._access.events:
             raise ComponentError(f"it emits '{event}' without declaring it; add it to `events`")
-        if self._size:
-            for listener in self._state.listeners.get((self._access.name, event), ()):
-                listener(self)
+        listeners = self._state.listeners.get((self._access.name, event))
+        if listeners and self._size:
+            shown = self._as(self._access)
+            shown._memo = {}
+            for listener in listeners:
+                listener(shown)
 
     def require(self, holds: ArrayLike, rule: str, values: Array | None = None) -> None:
         """Stop the run unless a rule holds for every row, naming the entry, step, replicate and value."""
-        if self._size and not np.asarray(holds).all():
-            row = int(np.argmin(holds))
+        truths = np.asarray(holds)
+        if self._size and truths.size and not truths.item(row := truths.argmin()):  # Quicker than `all`.
             found = "" if values is None else f", but it is {values[row]:.10g}"
             raise RunError(f"{self._access.name}: {rule}{found} ({self._state.moment(self.replicate[row])})")
 
     def _read(self, name: str) -> Array:
+        """A variable's values, which may be a view of the state. This is the engine's busiest function."""
         if self._assumed and name in self._assumed:
             return self._assumed[name]
-        known = self._state.readers
-        read = known.get((self.level, name))
+        state = self._state
+        column = state.stored[self.level].get(name)
+        if column is not None:
+            if self._span:
+                return column[self._span]
+            return column[self._index] if column.ndim == 1 else self._pick(column)
+        memo = self._memo
+        if memo and name in memo:
+            return memo[name]
+        read = state.readers.get((self.level, name))
         if read is None:
-            read = known[self.level, name] = readers.reader(self._state.catalogue, self.level, name)
-        return read(self)
+            read = state.readers[self.level, name] = readers.reader(state.catalogue, self.level, name)
+        values = read(self)
+        if memo is not None:
+            memo[name] = values
+        return values
+
+    def _own(self, values: Array) -> Array:
+        """What `_read` gave, as an array that nothing else holds."""
+        is_held = self._span or self._assumed or self._memo or values.base is not None
+        return values.copy() if is_held else values
 
     def _pick(self, column: Array) -> Array:
         """These rows of a whole column, which may be a view of it."""
@@ -214,7 +257,7 @@ class Rows:
 
     def _as(self, access: Access) -> "Rows":
         rows = Rows(self._state, access, self.level, self._index, self._assumed)
-        rows._span, rows._replicate = self._span, self._replicate
+        rows._span, rows._replicate, rows._memo = self._span, self._replicate, self._memo
         return rows
 
     def _other(self, level: str, index: Array | None = None) -> "Rows":
@@ -246,19 +289,22 @@ class Rows:
             return
         # A view of a column would shift under our feet when the table is rearranged.
         values = {name: each if each.base is None else each.copy() for name, each in values.items()}
-        replicate = self.replicate.copy()
-        if (replicate[1:] < replicate[:-1]).any():
+        replicate = self.replicate
+        starts = starts_of(replicate, len(self._state.numbers))
+        if not is_sorted(replicate):
             order = np.argsort(replicate, kind="stable")
             variables = self._state.catalogue.variables
-            replicate = replicate[order]
+            starts = starts_of(replicate[order], len(self._state.numbers))
             values = {
                 name: each[order] if each.ndim > len(variables[name].axes) else each for name, each in values.items()
             }
-        self._check_room(np.diff(replicate.searchsorted(np.arange(len(self._state.numbers) + 1))))
-        self._state.arriving.append(Arrivals(replicate, values, spawned, event))
+        self._check_room(starts[1:] - starts[:-1])
+        self._state.arriving.append(Arrivals(starts, values, spawned, event))
 
     def _check_room(self, extra: Array) -> None:
         state = self._state
+        if state.individuals.size + np.add.reduce(extra) <= state.limit:
+            return
         sizes = np.diff(state.individuals.starts) + extra
         rule = f"the number of individuals may not pass {state.limit} (raise `limits.individuals` to allow more)"
         self._other(REPLICATE).require(sizes <= state.limit, rule, sizes)

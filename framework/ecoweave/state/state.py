@@ -20,10 +20,21 @@ if TYPE_CHECKING:
 class Arrivals:
     """Individuals that an entry has asked to add."""
 
-    replicate: Array
+    starts: Array
+    """Replicate r gets those from starts[r] up to starts[r + 1]."""
     values: Mapping[str, Array]
     spawned: bool
     event: str | None
+
+
+class _Sizes(dict[str, int]):
+    """The number of rows of each level. A grouping's is counted when it is asked for."""
+
+    def __init__(self, state: "State") -> None:
+        self._state = state
+
+    def __missing__(self, level: str) -> int:
+        return len(self._state.groups(level).first_member)
 
 
 class State:
@@ -40,6 +51,9 @@ class State:
         self.individuals = Individuals(catalogue.stored(INDIVIDUAL), len(numbers))
         self.fixed: dict[str, Array] = {}
         """Variables of replicates and of places; replicate r's place p is row r * places + p unless shared."""
+        self.stored: dict[str, dict[str, Array]] = {level: {} for level in catalogue.level_names}
+        """By level, the columns that simply have a value for each of its rows."""
+        self.sizes = _Sizes(self)
         self.sparse: dict[str, tuple[Array, Array]] = {}
         """Variables of groups: the keys of the groups last written, and their values."""
         self.cache: dict[str, Any] = {}
@@ -58,6 +72,19 @@ class State:
                 self._add_grouping(level)
             elif level != INDIVIDUAL:
                 self._add_places(level)
+        self._list_columns()
+
+    def _list_columns(self) -> None:
+        for name, column in self.fixed.items():
+            if not (variable := self.catalogue.variables[name]).shared:
+                self.stored[variable.per][name] = column
+        self.sizes |= {level: len(self.numbers) * places for level, places in self._places.items()}
+        self.members_changed()
+
+    def members_changed(self) -> None:
+        """Note that individuals have come or gone."""
+        self.stored[INDIVIDUAL], self.sizes[INDIVIDUAL] = self.individuals.columns, self.individuals.size
+        self.forget((MEMBERS,))
 
     def _depend(self, key: str, sources: Iterable[str]) -> None:
         for source in sources:
@@ -80,13 +107,6 @@ class State:
     def places(self, level: str) -> int:
         """How many rows a fixed level has in each replicate."""
         return self._places[level]
-
-    def size(self, level: str) -> int:
-        if level == INDIVIDUAL:
-            return self.individuals.size
-        if level in self._places:
-            return len(self.numbers) * self._places[level]
-        return len(self.groups(level).first_member)
 
     def groups(self, level: str) -> Groups:
         groups: Groups | None = self.cache.get(f"@{level}")
@@ -125,7 +145,7 @@ class State:
         stale = self._stale.get(sources)
         if stale is None:
             stale = self._stale[sources] = frozenset(key for each in sources for key in self._dependants.get(each, ()))
-        if stale:
+        if stale and self.cache:
             for key in stale.intersection(self.cache):
                 del self.cache[key]
 
@@ -159,6 +179,7 @@ class State:
         self.fixed = {name: arrays[name].copy() for name in self.fixed}
         self.sparse = {name: (arrays[f"@keys.{name}"].copy(), arrays[name].copy()) for name in self.sparse}
         self.cache.clear()
+        self._list_columns()
 
     def copy(self, position: int | None = None) -> "State":
         """An independent copy, of the whole batch or of the replicate at one position."""

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ecoweave import draw
+from ecoweave.errors import ComponentError
 from ecoweave.kernels import Kernel, kernel
 from ecoweave.state.variables import Array
 
@@ -65,63 +66,82 @@ class Random:
 
     def uniform(self, low: ArrayLike | None = None, high: ArrayLike | None = None) -> Array:
         """Uniform from `low` (0) to `high` (1)."""
-        drawn = self._plain(draw.uniform)
+        drawn = self._plain(_uniforms)
         if low is None and high is None:
             return drawn
-        start = np.asarray(0.0 if low is None else low)
-        return np.asarray(start + drawn * (np.asarray(1.0 if high is None else high) - start))
+        start = 0.0 if low is None else low
+        drawn *= np.subtract(1.0 if high is None else high, start)
+        drawn += start
+        return drawn
 
     def normal(self, mean: ArrayLike = 0.0, sd: ArrayLike = 1.0) -> Array:
-        return np.asarray(self._plain(draw.normal) * self._checked(sd, "a standard deviation") + np.asarray(mean))
+        drawn = self._plain(_normals)
+        drawn *= self._checked(sd, "a standard deviation")
+        drawn += mean
+        return drawn
 
     def exponential(self, mean: ArrayLike = 1.0) -> Array:
-        drawn = self._plain(draw.uniform)  # numpy's vectorised logarithm is several times quicker than a kernel's.
+        drawn = self._plain(_uniforms)  # numpy's vectorised logarithm is several times quicker than a kernel's.
         np.log(np.subtract(1.0, drawn, out=drawn), out=drawn)
         drawn *= self._checked(mean, "an exponential mean")
         return np.abs(drawn, out=drawn)
 
     def gamma(self, shape: ArrayLike, scale: ArrayLike = 1.0) -> Array:
-        drawn = self._shaped(draw.gamma, self._checked(shape, "a gamma shape"))
-        return np.asarray(drawn * self._checked(scale, "a gamma scale"))
+        drawn = self._shaped(_gammas, self._checked(shape, "a gamma shape"), float)
+        drawn *= self._checked(scale, "a gamma scale")
+        return drawn
 
     def bernoulli(self, probability: ArrayLike) -> Array:
         """True with this probability."""
-        chance = self._checked(probability, "a probability", 1.0)
-        return np.asarray(_bernoullis(self._streams, self._rows.replicate, chance))
+        return self._shaped(_bernoullis, self._checked(probability, "a probability", 1.0), bool)
 
     def integers(self, low: ArrayLike, high: ArrayLike) -> Array:
         """A whole number from `low` to `high`, both included."""
-        span = self._checked(np.subtract(high, low), "the width of a range") + 1
-        return np.asarray(np.floor(self._plain(draw.uniform) * span) + np.asarray(low)).astype(np.int64)
+        drawn = self._plain(_uniforms)
+        drawn *= self._checked(np.subtract(high, low), "the width of a range") + 1
+        np.floor(drawn, out=drawn)
+        drawn += low
+        return drawn.astype(np.int64)
 
     def poisson(self, mean: ArrayLike) -> Array:
-        return self._shaped(draw.poisson, self._checked(mean, "an expected number")).astype(np.int64)
+        return self._shaped(_poissons, self._checked(mean, "an expected number"), np.int64)
 
     def binomial(self, trials: ArrayLike, probability: ArrayLike) -> Array:
-        counts = self._checked(trials, "a number of trials").astype(np.int64)
-        chance = self._checked(probability, "a probability", 1.0)
-        return np.asarray(_binomials(self._streams, self._rows.replicate, counts, chance))
+        counts, chance = self._checked(trials, "a number of trials"), self._checked(probability, "a probability", 1.0)
+        drawn = np.empty(self._rows._size, np.int64)
+        _binomials(self._streams, self._rows.replicate, counts, chance, drawn)
+        return drawn
 
     def choice(self, weights: ArrayLike) -> Array:
         """An index drawn in proportion to `weights`: one list for all rows, or one list a row."""
         table = np.asarray(weights, float)
-        running = np.broadcast_to(np.cumsum(table, axis=-1), (len(self._rows), table.shape[-1]))
-        valid = (table >= 0).all(axis=-1) & (running[:, -1] > 0) & np.isfinite(running[:, -1])
+        running = np.cumsum(table, axis=-1)
+        valid = (table >= 0).all(axis=-1) & (running[..., -1] > 0) & np.isfinite(running[..., -1])
         self._rows.require(valid, "weights must be finite, not negative, and not all zero")
-        target = self._plain(draw.uniform) * running[:, -1]
-        return np.asarray((running[:, :-1] <= target[:, None]).sum(axis=1))
+        target = self._plain(_uniforms)
+        target *= running[..., -1]
+        chosen = np.zeros(len(target), np.int64)
+        if running.ndim == 1 and len(running) > 8:
+            return running[:-1].searchsorted(target, "right")
+        for bound in running.T[:-1]:
+            chosen += bound <= target
+        return chosen
 
-    def _plain(self, distribution: Kernel) -> Array:
-        return np.asarray(_EACH[distribution](self._streams, self._rows.replicate))
+    def _plain(self, sampler: Kernel) -> Array:
+        drawn = np.empty(self._rows._size)
+        sampler(self._streams, self._rows.replicate, drawn)
+        return drawn
 
-    def _shaped(self, distribution: Kernel, argument: Array) -> Array:
-        return np.asarray(_each_with.using(_sample=distribution)(self._streams, self._rows.replicate, argument))
+    def _shaped(self, sampler: Kernel, argument: Array, dtype: type) -> Array:
+        drawn: Array = np.empty(self._rows._size, dtype)
+        sampler(self._streams, self._rows.replicate, argument, drawn)
+        return drawn
 
     def _checked(self, argument: ArrayLike, what: str, maximum: float = _LARGEST_COUNT) -> Array:
-        values = np.asarray(argument, float, order="C")
-        if values.shape != (self._rows._size,):
-            values, given = np.empty(self._rows._size), values
-            values[:] = given
+        """An argument as one value for each row, or as a single one for all."""
+        values = np.ascontiguousarray(argument, float)
+        if values.shape not in ((1,), (self._rows._size,)):
+            raise ComponentError(f"{what} needs one value, or one for each of {self._rows._size} rows")
         if not within(values, 0.0, maximum, False):
             self._rows.require((values >= 0) & (values <= maximum), f"{what} must be from 0 to {maximum:g}", values)
         return values
@@ -141,36 +161,29 @@ _sample = draw.uniform  # Replaced through `using`.
 
 
 @kernel
-def _each(streams: Array, replicate: Array) -> Array:
-    drawn = np.empty(len(replicate))
-    for row in range(len(replicate)):
-        drawn[row] = _sample(streams[replicate[row]])
-    return drawn
-
-
-_EACH = {distribution: _each.using(_sample=distribution) for distribution in (draw.uniform, draw.normal)}
+def _each(streams: Array, replicate: Array, drawn: Array) -> None:
+    for row in range(np.uint64(len(drawn))):
+        drawn[row] = _sample(streams[np.uint64(replicate[row])])
 
 
 @kernel
-def _each_with(streams: Array, replicate: Array, argument: Array) -> Array:
-    drawn = np.empty(len(replicate))
-    for row in range(len(replicate)):
-        drawn[row] = _sample(streams[replicate[row]], argument[row])
-    return drawn
+def _each_with(streams: Array, replicate: Array, argument: Array, drawn: Array) -> None:
+    varies = np.uint64(len(argument) > 1)
+    for row in range(np.uint64(len(drawn))):
+        drawn[row] = _sample(streams[np.uint64(replicate[row])], argument[row * varies])
+
+
+@kernel(allocates=False)
+def _bernoulli(stream: Any, chance: float) -> Any:
+    return draw.uniform(stream) < chance if 0 < chance < 1 else chance > 0
+
+
+_uniforms, _normals = (_each.using(_sample=each) for each in (draw.uniform, draw.normal))
+_gammas, _poissons, _bernoullis = (_each_with.using(_sample=each) for each in (draw.gamma, draw.poisson, _bernoulli))
 
 
 @kernel
-def _bernoullis(streams: Array, replicate: Array, probability: Array) -> Array:
-    drawn = np.empty(len(replicate), np.bool_)
-    for row in range(len(replicate)):
-        chance = probability[row]
-        drawn[row] = draw.uniform(streams[replicate[row]]) < chance if 0 < chance < 1 else chance > 0
-    return drawn
-
-
-@kernel
-def _binomials(streams: Array, replicate: Array, trials: Array, probability: Array) -> Array:
-    drawn = np.empty(len(replicate), np.int64)
-    for row in range(len(replicate)):
-        drawn[row] = draw.binomial(streams[replicate[row]], trials[row], probability[row])
-    return drawn
+def _binomials(streams: Array, replicate: Array, trials: Array, probability: Array, drawn: Array) -> None:
+    for row in range(len(drawn)):
+        count, chance = int(trials[row * (len(trials) > 1)]), probability[row * (len(probability) > 1)]
+        drawn[row] = draw.binomial(streams[replicate[row]], count, chance)
