@@ -20,91 +20,120 @@ SENIORITY = ew.Variable("residence_order", "Rises with the order in which a cell
 _ALL = np.iinfo(np.int64).max
 
 
-@ew.kernel(allocates=False)
-def _join(queues: Any, order: ew.Array, animal: int, cell: int) -> None:
-    """Put an animal in its cell's queue, behind all who came no later."""
-    first, behind, queued_in = queues
-    ahead, following = -1, first[cell]
-    while following >= 0 and order[following] <= order[animal]:
-        ahead, following = following, behind[following]
-    behind[animal], queued_in[animal] = following, cell
-    if ahead < 0:
-        first[cell] = animal
-    else:
-        behind[ahead] = animal
+_NEXT, _PREVIOUS = range(2)
+_MALES, _UNPAIRED_FEMALES = range(2)
 
 
 @ew.kernel(allocates=False)
-def _quit(queues: Any, animal: int) -> None:
-    first, behind, queued_in = queues
-    ahead = first[queued_in[animal]]
-    if ahead == animal:
-        first[queued_in[animal]] = behind[animal]
-    else:
-        while behind[ahead] != animal:
-            ahead = behind[ahead]
-        behind[ahead] = behind[animal]
-    queued_in[animal] = -1
+def _count(data: Any, animal: int, cell: int, change: int) -> None:
+    """Keep a cell's numbers of males and of unpaired females: while either is 0, there is nothing to look into."""
+    suitors, paired, sex = data[3][1], data[4][3], data[5][0]
+    suitors[cell, _MALES] += change * (sex[animal] == MALE)
+    suitors[cell, _UNPAIRED_FEMALES] += change * ((sex[animal] == FEMALE) & (not paired[animal]))
 
 
 @ew.kernel(allocates=False)
-def _line_up(data: Any, walker: Any, weights: ew.Array, stream: Any) -> None:
-    """Queue the inhabitants of each cell, and end the pairs that death or movement has parted."""
-    starts, cell, male, queues, (residence, order, mate, paired), _, _, latest = data
-    first, stop = starts[walker.replicate], starts[walker.replicate + 1]
-    latest[0] = 0
+def _join(data: Any, animal: int, cell: int) -> None:
+    """A cell's inhabitants are linked in a ring, in no order. It starts at row `cell`; the animals' rows follow."""
+    ring, suitors, _ = data[3]
+    own, following = np.uint32(len(suitors) + animal), ring[cell, _NEXT]
+    ring[own, _NEXT], ring[own, _PREVIOUS] = following, cell
+    ring[cell, _NEXT] = ring[following, _PREVIOUS] = own
+    _count(data, animal, cell, 1)
+
+
+@ew.kernel(allocates=False)
+def _quit(data: Any, animal: int, cell: int) -> None:
+    ring, suitors, _ = data[3]
+    own = np.uint32(len(suitors) + animal)
+    following, previous = ring[own, _NEXT], ring[own, _PREVIOUS]
+    ring[previous, _NEXT], ring[following, _PREVIOUS] = following, previous
+    _count(data, animal, cell, -1)
+
+
+@ew.kernel(allocates=False)
+def _move_in(data: Any, walker: Any, weights: ew.Array, stream: Any) -> None:
+    """Rank the newcomers of each cell, end the pairs that death or movement has parted, and link the inhabitants."""
+    starts, cell, male, (_, _, home), (residence, order, mate, paired), _, _, latest = data
+    first, stop, last = np.uint64(starts[walker.replicate]), np.uint64(starts[walker.replicate + 1]), 0
     for animal in range(first, stop):
-        latest[0] = max(latest[0], order[animal])
+        last = max(last, order[animal])
         paired[animal] = False
     for animal in range(first, stop):
-        if residence[animal] != cell[animal]:
-            latest[0] += 1
-            residence[animal], order[animal] = cell[animal], latest[0]
-        if queues[2][animal] >= 0:
-            _join(queues, order, animal, cell[animal])
+        is_new = residence[animal] != cell[animal]
+        last += is_new
+        residence[animal], order[animal] = cell[animal], last if is_new else order[animal]
         if male[animal] >= 0 and cell[male[animal]] == cell[animal] >= 0:
             paired[animal] = paired[male[animal]] = True
         else:
             mate[animal] = -1
+    for animal in range(first, stop):
+        if home[animal] >= 0:
+            _join(data, np.uint32(animal), np.uint32(home[animal]))
+    latest[0] = last
+
+
+@ew.kernel(allocates=False)
+def _last_breeder(ring: ew.Array, cells: int, order: ew.Array, cell: int, breeders: int) -> int:
+    """The residence order of the last of a cell's inhabitants that may breed."""
+    last = -2
+    for _ in range(breeders):
+        later, member = _ALL, ring[cell, _NEXT]
+        while member != cell:
+            if last < order[member - cells] < later:
+                later = order[member - cells]
+            member = ring[member, _NEXT]
+        last = later
+    return last
+
+
+@ew.kernel(allocates=False)
+def _pair_up(data: Any, cell: int) -> None:
+    """Among a cell's first inhabitants, the first male takes the unpaired females."""
+    _, _, _, (ring, suitors, _), (_, order, mate, paired), (sex, ids), breeders, _ = data
+    male, earliest, inhabitants, member = np.uint32(0), _ALL, 0, ring[cell, _NEXT]
+    while member != cell:
+        animal = np.uint32(member - len(suitors))
+        is_earlier = (sex[animal] == MALE) & (order[animal] < earliest)
+        male, earliest = animal if is_earlier else male, order[animal] if is_earlier else earliest
+        inhabitants, member = inhabitants + 1, ring[member, _NEXT]
+    last = _ALL if inhabitants <= breeders else _last_breeder(ring, len(suitors), order, cell, breeders)
+    member = ring[cell, _NEXT]
+    while member != cell and earliest <= last:
+        animal = np.uint32(member - len(suitors))
+        if (sex[animal] == FEMALE) & (not paired[animal]) & (order[animal] <= last):
+            mate[animal], paired[animal], paired[male] = ids[male], True, True
+            suitors[cell, _UNPAIRED_FEMALES] -= 1
+        member = ring[member, _NEXT]
 
 
 @ew.kernel(allocates=False)
 def _meet(data: Any, walker: Any, weights: ew.Array, stream: Any) -> None:
-    """Among the first in the walker's cell, the first male takes the unpaired females. Pairs stop walking."""
-    _, _, _, queues, (residence, order, mate, paired), (sex, ids), (columns, breeders), latest = data
-    first, behind, queued_in = queues
-    animal = walker.animal
-    if queued_in[animal] < 0:
+    """Try pairing in the walker's cell. Pairs stop walking."""
+    _, _, _, (_, suitors, home), (residence, order, _, paired), _, _, latest = data
+    animal, cell = walker.animal, -1 if walker.outside else np.int64(walker.cell)
+    if home[animal] < 0:
         return
-    cell = -1 if walker.outside else walker.row * columns + walker.column
-    if cell != queued_in[animal]:
-        _quit(queues, animal)
+    if cell != home[animal]:
+        _quit(data, animal, np.uint32(home[animal]))
         latest[0] += 1
-        residence[animal], order[animal] = cell, latest[0]
+        home[animal], residence[animal], order[animal] = cell, cell, latest[0]
         if cell < 0:
             return
-        _join(queues, order, animal, cell)
-    male, rank = first[cell], 0
-    while male >= 0 and sex[male] != MALE:
-        male, rank = behind[male], rank + 1
-    if male >= 0 and rank < breeders:
-        other, rank = first[cell], 0
-        while other >= 0 and rank < breeders:
-            if sex[other] == FEMALE and not paired[other]:
-                mate[other] = ids[male]
-                paired[other] = paired[male] = True
-            other, rank = behind[other], rank + 1
-    if paired[animal]:
-        walker.stopped = True
+        _join(data, animal, walker.cell)
+    if min(suitors[walker.cell, _MALES], suitors[walker.cell, _UNPAIRED_FEMALES]) > 0:
+        _pair_up(data, walker.cell)
+    walker.stopped |= paired[animal]
 
 
 @ew.kernel(allocates=False)
-def _disband(data: Any, walker: Any, weights: ew.Array, stream: Any) -> None:
-    """Leave the queues empty for the next replicate."""
-    starts, (first, _, queued_in) = data[0], data[3]
-    for animal in range(starts[walker.replicate], starts[walker.replicate + 1]):
-        if queued_in[animal] >= 0:
-            first[queued_in[animal]] = -1
+def _move_out(data: Any, walker: Any, weights: ew.Array, stream: Any) -> None:
+    """Leave the cells empty for the next replicate."""
+    starts, (ring, suitors, home) = data[0], data[3]
+    for animal in range(np.uint64(starts[walker.replicate]), np.uint64(starts[walker.replicate + 1])):
+        cell = max(home[animal], 0)
+        ring[cell, _NEXT] = ring[cell, _PREVIOUS] = cell
+        suitors[cell, _MALES] = suitors[cell, _UNPAIRED_FEMALES] = 0
 
 
 @ew.component
@@ -123,7 +152,7 @@ class PairingByResidence(StandingRule):
         default=None,
     )
 
-    begin, arrive, end = _line_up, _meet, _disband
+    begin, arrive, end = _move_in, _meet, _move_out
     reads = (SEX,)
     maintains = (MATE, PAIRED, RESIDENCE, SENIORITY)
     affects_others = True
@@ -147,13 +176,14 @@ class PairingByResidence(StandingRule):
 
     def data(self, now: ew.Context, walkers: ew.Rows) -> tuple[Any, ...]:
         grid, everyone = now.plan, now.all()
-        cell = everyone["in_cell"]
-        queued_in = np.where(everyone[now.where], cell, ew.NONE) if now.where else cell.copy()
-        queues = (np.full(grid.columns * grid.rows, ew.NONE), np.empty(len(everyone), np.int64), queued_in)
+        cell, cells = everyone.peek("in_cell"), grid.columns * grid.rows
+        home = np.where(everyone[now.where], cell, ew.NONE) if now.where else cell.copy()
+        ring = np.empty((cells + len(everyone), 2), np.uint32)
+        ring[:cells] = np.arange(cells)[:, None]
+        homes = (ring, np.zeros((cells, 2), np.int32), home)
         kept = tuple(now.column(each.name) for each in (RESIDENCE, SENIORITY, MATE, PAIRED))
-        given = (now.column("sex"), now.column("id"))
-        limits = (grid.columns, self.breeders or _ALL)
-        return everyone.starts, cell, everyone.find(everyone["mate"]), queues, kept, given, limits, np.zeros(1, int)
+        given, males = (now.column("sex"), now.column("id")), everyone.find(everyone.peek("mate"))
+        return everyone.starts, cell, males, homes, kept, given, self.breeders or _ALL, np.zeros(1, int)
 
     @ew.invariant
     def pairs_are_neighbours(self, before: ew.Context, after: ew.Context) -> Any:

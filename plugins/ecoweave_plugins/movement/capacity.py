@@ -12,48 +12,49 @@ from ecoweave_plugins.space.grid import Grid, folded, require_grid
 
 
 @ew.kernel(allocates=False)
+def _take_up(data: Any, cell: int, places: int) -> None:
+    """Take up places in a cell, or give them back. `full` counts the cells that have no room."""
+    room, full = data[2:4]
+    if cell >= 0:
+        full[0] += np.int64(room[cell] <= places) - np.int64(room[cell] <= 0)
+        room[cell] -= places
+
+
+@ew.kernel(allocates=False)
 def _count_in(data: Any, walker: Any, weights: ew.Array, stream: Any) -> None:
-    starts, cell, occupants = data[:3]
-    for animal in range(starts[walker.replicate], starts[walker.replicate + 1]):
-        if cell[animal] >= 0:
-            occupants[cell[animal]] += 1
+    starts, cell = data[:2]
+    for animal in range(np.uint64(starts[walker.replicate]), np.uint64(starts[walker.replicate + 1])):
+        _take_up(data, cell[animal], 1)
 
 
 @ew.kernel(allocates=False)
 def _count_out(data: Any, walker: Any, weights: ew.Array, stream: Any) -> None:
     """Leave the cells empty for the next replicate."""
-    starts, cell, occupants = data[:3]
-    for animal in range(starts[walker.replicate], starts[walker.replicate + 1]):
-        if cell[animal] >= 0:
-            occupants[cell[animal]] = 0
+    starts, cell = data[:2]
+    for animal in range(np.uint64(starts[walker.replicate]), np.uint64(starts[walker.replicate + 1])):
+        _take_up(data, cell[animal], -1)
 
 
 @ew.kernel(allocates=False)
 def _shut_full_cells(data: Any, walker: Any, weights: ew.Array, stream: Any) -> None:
-    _, _, occupants, capacity, extent, _ = data
-    if 0 < walker.column < extent[0] - 1 and 0 < walker.row < extent[1] - 1:
-        for index in range(9):
-            cell = np.uint64((walker.row + index // 3 - 1) * extent[0] + walker.column + index % 3 - 1)
-            weights[index] *= (occupants[cell] < capacity[cell]) | (index == STAY)
+    _, _, room, full, extent, _ = data
+    if not full[0]:
         return
     for down in range(3):
         row = folded(walker.row + down - 1, extent[1], extent[3])
         for across in range(3):
             column = folded(walker.column + across - 1, extent[0], extent[2])
             if 3 * down + across != STAY and not is_outside(extent, column, row):
-                cell = np.uint64(row * extent[0] + column)
-                if occupants[cell] >= capacity[cell]:
-                    weights[3 * down + across] = 0
+                weights[3 * down + across] *= room[np.uint64(row * extent[0] + column)] > 0
 
 
 @ew.kernel(allocates=False)
 def _recount(data: Any, walker: Any, weights: ew.Array, stream: Any) -> None:
-    _, cell, occupants, _, extent, _ = data
-    if cell[walker.animal] >= 0:
-        occupants[cell[walker.animal]] -= 1
-    cell[walker.animal] = -1 if walker.outside else walker.row * extent[0] + walker.column
-    if not walker.outside:
-        occupants[cell[walker.animal]] += 1
+    cell, entered = data[1], -1 if walker.outside else np.int64(walker.cell)
+    if entered != cell[walker.animal]:
+        _take_up(data, cell[walker.animal], -1)
+        _take_up(data, entered, 1)
+        cell[walker.animal] = entered
 
 
 @ew.kernel(allocates=False)
@@ -102,9 +103,10 @@ class CellCapacity(MoveRule):
 
     def data(self, now: ew.Context, walkers: ew.Rows) -> tuple[Any, ...]:
         everyone, capacity = now.all(), now.map("cell")[self.capacity]
-        cell = np.where(everyone[now.where], everyone["in_cell"], ew.NONE) if now.where else everyone["in_cell"].copy()
-        occupants, trapped = np.zeros(len(capacity), np.int32), np.zeros(len(walkers), bool)
-        return everyone.starts, cell, occupants, capacity, now.plan.extent, trapped
+        cell = np.where(everyone[now.where], everyone.peek("in_cell"), ew.NONE) if now.where else everyone["in_cell"]
+        room = np.ceil(np.minimum(capacity, 2**30)).astype(np.int32)
+        full, trapped = np.array([len(room) - np.count_nonzero(room)]), np.zeros(len(walkers), bool)
+        return everyone.starts, cell, room, full, now.plan.extent, trapped
 
     def conclude(self, now: ew.Context, walkers: ew.Rows, data: tuple[Any, ...]) -> None:
         if self.trapped == "dies":

@@ -62,13 +62,13 @@ def _bits(grid: Grid, cover: ew.Array) -> ew.Array:
 
 @ew.kernel(allocates=False)
 def _in_cover(around: ew.Array, walker: Any) -> Any:
-    return not walker.outside and np.int64(around[np.uint64(walker.cell)]) & (1 << STAY) > 0
+    return not walker.outside and np.int64(around[walker.cell]) & (1 << STAY) > 0
 
 
 @ew.kernel(allocates=False)
 def _avoid(data: Any, walker: Any, weights: ew.Array, stream: Any) -> None:
     around, threshold, open_weight = data
-    bits = np.int64(around[np.uint64(walker.cell)])
+    bits = np.int64(around[walker.cell])
     covered = _NEIGHBOURS[bits]
     if 0 < covered < threshold:
         reachable = 0
@@ -103,7 +103,7 @@ class OpenAvoidance(CoverRule):
 @ew.kernel(allocates=False)
 def _hurry(data: Any, walker: Any, weights: ew.Array, stream: Any) -> None:
     around, threshold, persistence = data
-    walker.persistence += persistence * (_NEIGHBOURS[around[np.uint64(walker.cell)]] < threshold)
+    walker.persistence += persistence * (_NEIGHBOURS[around[walker.cell]] < threshold)
 
 
 @ew.component
@@ -141,7 +141,7 @@ def _remember(data: Any, walker: Any, weights: ew.Array, stream: Any) -> None:
 @ew.kernel(allocates=False)
 def _turn_back(data: Any, walker: Any, weights: ew.Array, stream: Any) -> None:
     around, urge, memory = data
-    bits = np.int64(around[np.uint64(walker.cell)])
+    bits = np.int64(around[walker.cell])
     if (bits >> STAY) & 1 or memory[0] == _NOT_YET:
         return
     if memory[0] == _EXPLORING and draw.uniform(stream) * walker.moves >= urge * (walker.moved + 1):

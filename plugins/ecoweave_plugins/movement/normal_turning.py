@@ -10,15 +10,17 @@ from ecoweave import draw, kinds, parameter
 from ecoweave_plugins.movement.rules import COMPASS, Turning
 
 _TRIES = 1000
+_GUIDE_SIZE = 256
+"""The search for a turn starts from a table of the turns at so many evenly spaced chances."""
 
 
 @ew.kernel(allocates=False)
 def _choose(data: Any, walker: Any, weights: ew.Array, stream: Any) -> None:
     """Turn until the heading leads to a cell that is accepted, with a chance in proportion to its weight."""
-    headings, neighbour_of, neighbours, running, guide, sd = data
-    heaviest = 0.0
-    for neighbour in neighbours:
-        heaviest = max(heaviest, weights[neighbour])
+    headings, degrees, neighbour_of, running, guide, diagonals, sd = data
+    heaviest = max(max(weights[1], weights[3]), max(weights[5], weights[7]))
+    if diagonals:
+        heaviest = max(heaviest, max(weights[0], weights[2]), max(weights[6], weights[8]))
     if heaviest <= 0:
         return
     lost = math.isnan(walker.heading)
@@ -29,16 +31,17 @@ def _choose(data: Any, walker: Any, weights: ew.Array, stream: Any) -> None:
         if attempt or not straight_on:
             if len(running):
                 target = draw.uniform(stream)
-                turn = guide[np.uint64(target * len(guide))]
-                while running[turn] <= target:
+                turn = np.int64(guide[np.uint32(target * _GUIDE_SIZE)])
+                while running[np.uint32(turn)] <= target:
                     turn += 1
                 heading += turn
                 heading -= headings * (heading >= headings)
             else:
                 heading = (heading + math.floor(sd[walker.turn] * draw.normal(stream) + 0.5)) % headings
-        weight = weights[neighbour_of[heading]]
+        neighbour = neighbour_of[np.uint32(heading)]
+        weight = weights[neighbour]
         if weight == heaviest or (weight > 0 and draw.uniform(stream) * heaviest < weight):
-            walker.choice, walker.heading = neighbour_of[heading], heading * 360 / headings
+            walker.choice, walker.heading = neighbour, degrees[np.uint32(heading)]
             return
 
 
@@ -80,9 +83,10 @@ class NormalTurning(Turning):
         nearest = (
             np.floor(np.arange(self.headings) * self.neighbours / self.headings + 0.5).astype(int) % self.neighbours
         )
-        neighbour_of = COMPASS.astype(np.uint64)[nearest * (8 // self.neighbours)]
+        neighbour_of = COMPASS.astype(np.uint8)[nearest * (8 // self.neighbours)]
         running = self._running_chances()
-        return neighbour_of, np.unique(neighbour_of), running, running.searchsorted(np.arange(256) / 256, "right")
+        guide = running.searchsorted(np.arange(_GUIDE_SIZE) / _GUIDE_SIZE, "right").astype(np.uint16)
+        return np.arange(self.headings) * 360 / self.headings, neighbour_of, running, guide
 
     def _running_chances(self) -> ew.Array:
         """The chance of turning by at most 0, 1, ... headings, which is quicker to draw from; empty if it varies."""
@@ -96,4 +100,5 @@ class NormalTurning(Turning):
 
     def data(self, now: ew.Context, walkers: ew.Rows) -> tuple[Any, ...]:
         has_table = len(now.plan[2]) > 0
-        return self.headings, *now.plan, np.zeros(0) if has_table else np.sqrt(walkers[self.variance])
+        sd = np.zeros(0) if has_table else np.sqrt(walkers[self.variance])
+        return self.headings, *now.plan, self.neighbours == 8, sd

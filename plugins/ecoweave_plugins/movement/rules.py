@@ -9,12 +9,13 @@ import ecoweave as ew
 
 WALKER = np.dtype(
     [
-        ("replicate", np.int64),  # Its position in the batch.
-        ("animal", np.int64),  # The index in whole columns, such as now.column("sex").
-        ("turn", np.int64),  # The index among the walkers, as in walkers[formula].
+        # The four indices are unsigned, which spares numba a test for negative ones wherever they are used.
+        ("replicate", np.uint32),  # Its position in the batch.
+        ("animal", np.uint32),  # The index in whole columns, such as now.column("sex").
+        ("turn", np.uint32),  # The index among the walkers, as in walkers[formula].
+        ("cell", np.uint32),  # The index in maps, on a bounded grid and unless it is outside.
         ("column", np.int64),
         ("row", np.int64),
-        ("cell", np.int64),  # The index in maps, on a bounded grid and unless it is outside.
         ("from_column", np.int64),  # Where it was before its last move.
         ("from_row", np.int64),
         ("heading", np.float64),

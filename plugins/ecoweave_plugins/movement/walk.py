@@ -21,7 +21,7 @@ from ecoweave_plugins.movement.rules import (
     chained,
     nothing,
 )
-from ecoweave_plugins.space.grid import Grid, folded, require_grid
+from ecoweave_plugins.space.grid import CLOSED, Grid, folded, require_grid
 from ecoweave_plugins.variables import HEADING, PASSABLE
 
 ORDERS = ("random", "random_by_cell", "oldest_first")
@@ -179,7 +179,7 @@ def _walk(
         walker.replicate = replicate
         _begin(rules, walker, weights, stream)
         for place in range(starts[replicate], starts[replicate + 1]):
-            turn = turns[place]
+            turn = np.uint64(turns[np.uint64(place)])
             animal = np.uint64(animals[turn])
             if is_outside(extent, column[animal], row[animal]):
                 continue
@@ -216,6 +216,10 @@ def _walk(
 def _open_cells(extent: Any, passable: ew.Array, walker: Any, weights: ew.Array) -> None:
     """Weigh each neighbour 1 if it can be entered, and 0 if not."""
     columns, rows = extent[0], extent[1]
+    if not len(passable) and extent[2] != CLOSED and extent[3] != CLOSED:
+        for index in range(9):
+            weights[index] = 1
+        return
     if 0 < walker.column < columns - 1 and 0 < walker.row < rows - 1:
         # Unsigned indices spare numba its test for negative ones.
         corner = walker.cell - columns - 1
