@@ -6,6 +6,8 @@ import textwrap
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
+import numpy as np
+
 
 class Outcome(Mapping[str, Any]):
     """By name, each a number, a text, a pandas Series or a pandas DataFrame. None stands for what is undefined.
@@ -18,7 +20,7 @@ class Outcome(Mapping[str, Any]):
         self, values: Mapping[str, Any], *, details: Mapping[str, Any] | None = None, notes: Iterable[str] = ()
     ) -> None:
         self._printed = tuple(values)
-        self._values = {**values, **(details or {})}
+        self._values = {name: _held(value) for name, value in {**values, **(details or {})}.items()}
         self.notes = tuple(notes)
         if "notes" in self._values:
             raise ValueError("an outcome cannot have a value called 'notes'")
@@ -52,6 +54,17 @@ class Outcome(Mapping[str, Any]):
             notes.append(f"Not printed, but in the JSON and in Python: {', '.join(details)}.")
         blocks.append("\n".join(textwrap.fill(note, 110) for note in notes))
         return "\n\n".join(block for block in blocks if block)
+
+
+def _held(value: Any) -> Any:
+    """An array of xarray or numpy as a number or a table, read while its result is still open."""
+    if hasattr(value, "to_pandas"):
+        value = value.to_pandas() if value.ndim <= 2 else value.to_series()
+    if not isinstance(value, np.ndarray):
+        return value
+    import pandas as pd
+
+    return value.item() if value.ndim == 0 else pd.Series(value) if value.ndim == 1 else pd.DataFrame(value)
 
 
 def _is_labelled(table: Any) -> bool:

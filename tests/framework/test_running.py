@@ -236,3 +236,26 @@ def test_the_table_of_individuals_behaves_like_a_list(rounds):
         asked = [(replicate, number) for replicate in range(3) for number in range(-1, born[replicate] + 1)]
         where = {row[:2]: index for index, row in enumerate(rows)}
         assert table.find(*np.array(asked).T.copy()).tolist() == [where.get(each, -1) for each in asked]
+
+
+def test_an_observer_may_not_lose_its_fractions():
+    @ew.component
+    class Share(ew.Observer):
+        """Declares whole numbers, and gives a half."""
+
+        def declare(self, model):
+            model.output(ew.Series(description="A share", dtype=int))
+
+        def observe(self, now):
+            return np.full(len(now.replicates), 0.5)
+
+    with pytest.raises(ew.InvariantError, match=r"observed 0\.5, but declares the type int64"):
+        run("observe: {share: {use: share}}", plugins=[Share], check_invariants=True)
+
+
+def test_an_outcome_takes_arrays_of_xarray_and_numpy():
+    counts = run("{replicates: 2, setup: {f: {use: founders, count: 3}}, observe: {n: {use: count}}}")["n"]
+    outcome = ew.Outcome({"peak": counts.max(), "peaks": counts.max(["time", "replicate"]), "all": counts})
+    assert (outcome["peak"], outcome["peaks"].to_dict(), outcome["all"].tolist()) == (3, {"base": 3}, [3] * 4)
+    assert "base  3" in repr(outcome)
+    assert ew.Outcome({"square": np.eye(2)})["square"].values.tolist() == [[1, 0], [0, 1]]

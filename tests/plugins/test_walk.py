@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from maps import write_ascii
-from support import assert_mean, assert_shares, run
+from support import assert_mean, assert_shares, problems, run
 
 pytestmark = pytest.mark.usefixtures("folder")
 
@@ -134,3 +134,10 @@ def test_normal_turns_spread_as_a_correlated_walk_does():
     cosine = np.diff(stats.norm.cdf(np.arange(-8.5, 9), scale=0.3**0.5)) @ np.cos(turns * np.pi / 2)
     assert_mean(ends["x"] ** 2 + ends["y"] ** 2, 12 + 2 * (12 - lags) @ cosine**lags)
     assert_mean(ends["x"], 0)
+
+
+@pytest.mark.parametrize(
+    "rule", ["open_avoidance, threshold: 3, open_weight: 0.5", "long_distance_moves, above: 3, persistence: 0.5"]
+)
+def test_a_rule_outside_a_walk_is_refused(rule):
+    assert "belongs in a walk" in problems(f"extends: lynx\nprocesses: {{stray: {{use: {rule}}}}}")

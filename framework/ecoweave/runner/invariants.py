@@ -8,7 +8,7 @@ import numpy as np
 from ecoweave.components import Process, defines
 from ecoweave.errors import InvariantError, RunError
 from ecoweave.hookspecs import hookimpl
-from ecoweave.outputs import Records
+from ecoweave.outputs import Records, Table
 from ecoweave.runner.acting import Actor
 from ecoweave.runner.batch import Batch
 from ecoweave.runner.recorder import look
@@ -147,11 +147,21 @@ class _Turn:
         if self.entry.recording and self.entry.recording.events:
             return
         seen = look(self.entry, self.before.copy())
+        self._check_types(seen)
         if difference(_columns(seen), _columns(look(self.entry, self.before.copy()))):
             raise self.fail(UNREPEATABLE.format(what="observation"))
         if difference(_columns(seen, self.position), _columns(look(self.entry, self.before.copy(self.position)))):
             raise self.fail(LEAKY.format(what="observation"))
         self._check_rules(self.entry, Context(self.before, self.entry), seen)
+
+    def _check_types(self, seen: Array | Records) -> None:
+        """Storing would cut 0.9 down to 0, and turn NaN into a large negative number."""
+        assert self.entry.recording
+        output = self.entry.recording.output
+        for name, values in _columns(seen).items():
+            dtype = np.dtype((output.columns[name] if isinstance(output, Table) else output).dtype)
+            if dtype.kind != "f" and (lost := values != values.astype(dtype)).any():
+                raise self.fail(f"it observed {values[lost][0]}, but declares the type {dtype}")
 
     def check_derived(self, variable: Variable) -> None:
         def derived(state: State) -> tuple[Rows, Array]:

@@ -107,24 +107,19 @@ def sum_by(group: Array, values: Array, sums: Array) -> None:
 
 
 @kernel
-def starts_of(replicate: Array, replicates: int) -> Array:
-    """Where each replicate's rows start, and the last one's end, given each row's replicate in order."""
-    starts, row = np.empty(replicates + 1, np.int64), 0
-    for position in range(replicates + 1):
+def find_starts(replicate: Array, starts: Array) -> bool:
+    """Find where each replicate's rows start and the last one's end. Returns whether the rows are in order."""
+    falls = 0
+    for row in range(1, len(replicate)):
+        falls += replicate[np.uint64(row)] < replicate[np.uint64(row - 1)]
+    row = 0
+    for position in range(len(starts)):
         reach = 1  # Gallop, then halve: a replicate may have one row or a million.
         while row + reach <= len(replicate) and replicate[np.uint64(row + reach - 1)] < position:
             row, reach = row + reach, 2 * reach
         while reach > 1:
             reach >>= 1
-            row += reach * (replicate[np.uint64(min(row + reach, len(replicate)) - 1)] < position)
-            row = min(row, len(replicate))
+            ahead = min(row + reach, len(replicate))
+            row = ahead if replicate[np.uint64(ahead - 1)] < position else row
         starts[position] = row
-    return starts
-
-
-@kernel
-def is_sorted(values: Array) -> bool:
-    falls = 0
-    for row in range(1, len(values)):
-        falls += values[np.uint64(row)] < values[np.uint64(row - 1)]
     return falls == 0

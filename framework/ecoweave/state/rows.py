@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from ecoweave.errors import ComponentError, RunError, suggest
 from ecoweave.state import readers
 from ecoweave.state.catalogue import Access
-from ecoweave.state.groups import is_sorted, starts_of, sum_by
+from ecoweave.state.groups import find_starts, sum_by
 from ecoweave.state.state import Arrivals, State
 from ecoweave.state.streams import Random
 from ecoweave.state.variables import INDIVIDUAL, REPLICATE, Array
@@ -108,12 +108,10 @@ class Rows:
     @property
     def starts(self) -> Array:
         """Replicate r has these rows from starts[r] up to starts[r + 1]."""
-        state = self._state
-        if self._index is None and self.level == INDIVIDUAL:
-            return state.individuals.starts
-        if len(state.numbers) == 1:
-            return np.array((0, self._size))
-        return np.asarray(starts_of(self.replicate, len(state.numbers)))
+        starts = self._starts()
+        if starts is None:
+            raise ComponentError("these rows have no `starts`, for `take` has put their replicates out of order")
+        return starts
 
     @property
     def step(self) -> int:
@@ -178,8 +176,7 @@ class Rows:
 
     def count(self, per: str = REPLICATE) -> Array:
         """How many of these rows lie in each of all the rows of another level."""
-        if per == REPLICATE:
-            starts = self.starts
+        if per == REPLICATE and (starts := self._starts()) is not None:
             return starts[1:] - starts[:-1]
         if self._index is None and self.level == INDIVIDUAL and self._state.catalogue.is_grouping(per):
             return self._state.groups(per).sizes.copy()
@@ -246,6 +243,15 @@ class Rows:
             memo[name] = values
         return values
 
+    def _starts(self) -> Array | None:
+        state = self._state
+        if self._index is None and self.level == INDIVIDUAL:
+            return state.individuals.starts
+        if len(state.numbers) == 1:
+            return np.array((0, self._size))
+        starts = np.empty(len(state.numbers) + 1, np.int64)
+        return starts if find_starts(self.replicate, starts) else None
+
     def _own(self, values: Array) -> Array:
         """What `_read` gave, as an array that nothing else holds."""
         is_held = self._span or self._assumed or self._memo or values.base is not None
@@ -289,12 +295,10 @@ class Rows:
             return
         # A view of a column would shift under our feet when the table is rearranged.
         values = {name: each if each.base is None else each.copy() for name, each in values.items()}
-        replicate = self.replicate
-        starts = starts_of(replicate, len(self._state.numbers))
-        if not is_sorted(replicate):
-            order = np.argsort(replicate, kind="stable")
-            variables = self._state.catalogue.variables
-            starts = starts_of(replicate[order], len(self._state.numbers))
+        starts = self._starts()
+        if starts is None:
+            order = np.argsort(self.replicate, kind="stable")
+            starts, variables = self.take(order).starts, self._state.catalogue.variables
             values = {
                 name: each[order] if each.ndim > len(variables[name].axes) else each for name, each in values.items()
             }

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 STREAM = np.dtype([(word, np.uint64) for word in "abcd"])
 _LARGEST_COUNT = 1e15  # Counts stay exact in a float below this.
+_UNUSED, _ONLY_REPLICATE = np.zeros(1), np.zeros(1, np.int64)
 
 
 class Streams:
@@ -64,53 +65,36 @@ class Random:
         self._rows = rows
         self._streams = streams
 
-    def uniform(self, low: ArrayLike | None = None, high: ArrayLike | None = None) -> Array:
-        """Uniform from `low` (0) to `high` (1)."""
-        drawn = self._plain(_uniforms)
-        if low is None and high is None:
-            return drawn
-        start = 0.0 if low is None else low
-        drawn *= np.subtract(1.0 if high is None else high, start)
-        drawn += start
-        return drawn
+    def uniform(self, low: ArrayLike = 0.0, high: ArrayLike = 1.0) -> Array:
+        return self._draw(_uniforms, float, self._values(low, "low"), self._values(high, "high"))
 
     def normal(self, mean: ArrayLike = 0.0, sd: ArrayLike = 1.0) -> Array:
-        drawn = self._plain(_normals)
-        drawn *= self._checked(sd, "a standard deviation")
-        drawn += mean
-        return drawn
+        return self._draw(_normals, float, self._values(mean, "a mean"), self._checked(sd, "a standard deviation"))
 
     def exponential(self, mean: ArrayLike = 1.0) -> Array:
-        drawn = self._plain(_uniforms)  # numpy's vectorised logarithm is several times quicker than a kernel's.
-        np.log(np.subtract(1.0, drawn, out=drawn), out=drawn)
+        drawn = self.uniform(1.0, 0.0)  # numpy's vectorised logarithm is several times quicker than a kernel's.
+        np.log(drawn, out=drawn)
         drawn *= self._checked(mean, "an exponential mean")
         return np.abs(drawn, out=drawn)
 
     def gamma(self, shape: ArrayLike, scale: ArrayLike = 1.0) -> Array:
-        drawn = self._shaped(_gammas, self._checked(shape, "a gamma shape"), float)
-        drawn *= self._checked(scale, "a gamma scale")
-        return drawn
+        return self._draw(_gammas, float, self._checked(shape, "a gamma shape"), self._checked(scale, "a gamma scale"))
 
     def bernoulli(self, probability: ArrayLike) -> Array:
         """True with this probability."""
-        return self._shaped(_bernoullis, self._checked(probability, "a probability", 1.0), bool)
+        return self._draw(_bernoullis, bool, self._checked(probability, "a probability", 1.0))
 
     def integers(self, low: ArrayLike, high: ArrayLike) -> Array:
         """A whole number from `low` to `high`, both included."""
-        drawn = self._plain(_uniforms)
-        drawn *= self._checked(np.subtract(high, low), "the width of a range") + 1
-        np.floor(drawn, out=drawn)
-        drawn += low
-        return drawn.astype(np.int64)
+        width = self._checked(np.subtract(high, low), "the width of a range")
+        return self._draw(_integers, np.int64, self._values(low, "low"), width)
 
     def poisson(self, mean: ArrayLike) -> Array:
-        return self._shaped(_poissons, self._checked(mean, "an expected number"), np.int64)
+        return self._draw(_poissons, np.int64, self._checked(mean, "an expected number"))
 
     def binomial(self, trials: ArrayLike, probability: ArrayLike) -> Array:
         counts, chance = self._checked(trials, "a number of trials"), self._checked(probability, "a probability", 1.0)
-        drawn = np.empty(self._rows._size, np.int64)
-        _binomials(self._streams, self._rows.replicate, counts, chance, drawn)
-        return drawn
+        return self._draw(_binomials, np.int64, counts, chance)
 
     def choice(self, weights: ArrayLike) -> Array:
         """An index drawn in proportion to `weights`: one list for all rows, or one list a row."""
@@ -118,30 +102,29 @@ class Random:
         running = np.cumsum(table, axis=-1)
         valid = (table >= 0).all(axis=-1) & (running[..., -1] > 0) & np.isfinite(running[..., -1])
         self._rows.require(valid, "weights must be finite, not negative, and not all zero")
-        target = self._plain(_uniforms)
-        target *= running[..., -1]
-        chosen = np.zeros(len(target), np.int64)
+        target = self.uniform(0.0, running[..., -1])
         if running.ndim == 1 and len(running) > 8:
             return running[:-1].searchsorted(target, "right")
+        chosen = np.zeros(len(target), np.int64)
         for bound in running.T[:-1]:
             chosen += bound <= target
         return chosen
 
-    def _plain(self, sampler: Kernel) -> Array:
-        drawn = np.empty(self._rows._size)
-        sampler(self._streams, self._rows.replicate, drawn)
-        return drawn
-
-    def _shaped(self, sampler: Kernel, argument: Array, dtype: type) -> Array:
+    def _draw(self, sampler: Kernel, dtype: type, first: Array, second: Array = _UNUSED) -> Array:
         drawn: Array = np.empty(self._rows._size, dtype)
-        sampler(self._streams, self._rows.replicate, argument, drawn)
+        replicate = _ONLY_REPLICATE if len(self._streams) == 1 else self._rows.replicate
+        sampler(self._streams, replicate, first, second, drawn)
         return drawn
 
-    def _checked(self, argument: ArrayLike, what: str, maximum: float = _LARGEST_COUNT) -> Array:
+    def _values(self, argument: ArrayLike, what: str) -> Array:
         """An argument as one value for each row, or as a single one for all."""
         values = np.ascontiguousarray(argument, float)
         if values.shape not in ((1,), (self._rows._size,)):
             raise ComponentError(f"{what} needs one value, or one for each of {self._rows._size} rows")
+        return values
+
+    def _checked(self, argument: ArrayLike, what: str, maximum: float = _LARGEST_COUNT) -> Array:
+        values = self._values(argument, what)
         if not within(values, 0.0, maximum, False):
             self._rows.require((values >= 0) & (values <= maximum), f"{what} must be from 0 to {maximum:g}", values)
         return values
@@ -157,33 +140,52 @@ def within(values: Array, low: float, high: float, whole: bool) -> bool:
     return inside == len(values)
 
 
-_sample = draw.uniform  # Replaced through `using`.
-
-
-@kernel
-def _each(streams: Array, replicate: Array, drawn: Array) -> None:
-    for row in range(np.uint64(len(drawn))):
-        drawn[row] = _sample(streams[np.uint64(replicate[row])])
-
-
-@kernel
-def _each_with(streams: Array, replicate: Array, argument: Array, drawn: Array) -> None:
-    varies = np.uint64(len(argument) > 1)
-    for row in range(np.uint64(len(drawn))):
-        drawn[row] = _sample(streams[np.uint64(replicate[row])], argument[row * varies])
+@kernel(allocates=False)
+def _uniform(stream: Any, low: float, high: float) -> Any:
+    return low + draw.uniform(stream) * (high - low)
 
 
 @kernel(allocates=False)
-def _bernoulli(stream: Any, chance: float) -> Any:
+def _normal(stream: Any, mean: float, sd: float) -> Any:
+    return draw.normal(stream) * sd + mean
+
+
+@kernel(allocates=False)
+def _gamma(stream: Any, shape: float, scale: float) -> Any:
+    return draw.gamma(stream, shape) * scale
+
+
+@kernel(allocates=False)
+def _bernoulli(stream: Any, chance: float, _: float) -> Any:
     return draw.uniform(stream) < chance if 0 < chance < 1 else chance > 0
 
 
-_uniforms, _normals = (_each.using(_sample=each) for each in (draw.uniform, draw.normal))
-_gammas, _poissons, _bernoullis = (_each_with.using(_sample=each) for each in (draw.gamma, draw.poisson, _bernoulli))
+@kernel(allocates=False)
+def _integer(stream: Any, low: float, width: float) -> Any:
+    return np.floor(draw.uniform(stream) * (width + 1)) + low
+
+
+@kernel(allocates=False)
+def _poisson(stream: Any, mean: float, _: float) -> Any:
+    return draw.poisson(stream, mean)
+
+
+@kernel(allocates=False)
+def _binomial(stream: Any, trials: float, chance: float) -> Any:
+    return draw.binomial(stream, int(trials), chance)
+
+
+_sample = _uniform  # Replaced through `using`.
 
 
 @kernel
-def _binomials(streams: Array, replicate: Array, trials: Array, probability: Array, drawn: Array) -> None:
-    for row in range(len(drawn)):
-        count, chance = int(trials[row * (len(trials) > 1)]), probability[row * (len(probability) > 1)]
-        drawn[row] = draw.binomial(streams[replicate[row]], count, chance)
+def _each(streams: Array, replicate: Array, first: Array, second: Array, drawn: Array) -> None:
+    """A draw for each row. An array with a single value stands for all rows."""
+    a, b, c = np.uint64(len(replicate) > 1), np.uint64(len(first) > 1), np.uint64(len(second) > 1)
+    for row in range(np.uint64(len(drawn))):
+        drawn[row] = _sample(streams[np.uint64(replicate[row * a])], first[row * b], second[row * c])
+
+
+_uniforms, _normals, _gammas, _bernoullis, _integers, _poissons, _binomials = (
+    _each.using(_sample=each) for each in (_uniform, _normal, _gamma, _bernoulli, _integer, _poisson, _binomial)
+)

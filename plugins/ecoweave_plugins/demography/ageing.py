@@ -14,7 +14,7 @@ class Ageing(ew.Process):
 
     def step(self, now: ew.Context) -> None:
         animals = now.individuals
-        animals["age"] = animals["age"] + 1
+        animals["age"] = animals.peek("age") + 1
 
     @ew.invariant
     def adds_one_each(self, before: ew.Context, after: ew.Context) -> Any:

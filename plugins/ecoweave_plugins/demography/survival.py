@@ -41,7 +41,7 @@ class AgeSpecificSurvival(ew.Process):
 
     def step(self, now: ew.Context) -> None:
         animals = now.individuals
-        mortality = 1 - animals[self.survival]
+        mortality = 1 - animals.peek(self.survival)
         if self.risk.constant != 1:
             mortality *= animals[self.risk]
             animals.require(mortality <= 1, "the chance of dying, (1 - survival) × risk, must be at most 1", mortality)

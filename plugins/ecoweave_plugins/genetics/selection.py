@@ -33,7 +33,7 @@ class StabilisingSelection(ew.Process):
         selected = model.where
 
         def fitness(animals: ew.Rows) -> ew.Array:
-            mismatch = (animals[self.trait] - animals[self.optimum]) / animals[self.width]
+            mismatch = (animals.peek(self.trait) - animals.peek(self.optimum)) / animals.peek(self.width)
             relative: ew.Array = np.exp(-0.5 * mismatch * mismatch)
             return relative if selected is None else np.where(animals[selected], relative, 1.0)
 

@@ -13,7 +13,8 @@ def declare_litters(model: ew.Declaration, name: str) -> None:
 
 def bear(mothers: ew.Rows, father_ids: ew.Array | int, female_share: ew.Formula) -> None:
     """Add a newborn for each row of `mothers`, where she is, as the event "birth". Needs `maintains = LIFE`."""
-    sex = MALE - mothers.random.bernoulli(mothers[female_share]).astype(int)
+    share = mothers[female_share] if female_share.constant is None else female_share.constant
+    sex = MALE - mothers.random.bernoulli(share).astype(int)
     mothers.spawn({"sex": sex, "mother": mothers.peek("id"), "father": father_ids, "birth_step": mothers.step}, "birth")
 
 

@@ -60,7 +60,7 @@ class RandomMating(ew.Process):
     def step(self, now: ew.Context) -> None:
         animals, places, counted = now.individuals, now.all(now.plan), now.all(now.variable(self.young).per)
         place, sex = animals.within(now.plan), animals.peek("sex")
-        pools = _pools(place, sex, animals[self.weight], len(places))
+        pools = _pools(place, sex, animals.peek(self.weight), len(places))
         can_breed = (pools[-1] > 0).reshape(-1, 2)
         counted.require(counted[self.young] >= 0, f"'{self.young}' must not be negative", counted[self.young])
         if counted.level == ew.INDIVIDUAL:

@@ -103,7 +103,8 @@ class OpenAvoidance(CoverRule):
 @ew.kernel(allocates=False)
 def _hurry(data: Any, walker: Any, weights: ew.Array, stream: Any) -> None:
     around, threshold, persistence = data
-    walker.persistence += persistence * (_NEIGHBOURS[around[walker.cell]] < threshold)
+    if _NEIGHBOURS[around[walker.cell]] < threshold:
+        walker.persistence += persistence
 
 
 @ew.component

@@ -62,7 +62,7 @@ class ExponentialDispersalKernel(DispersalKernel):
     """
 
     def distances(self, animals: ew.Rows) -> ew.Array:
-        return animals.random.exponential(animals[self.mean_distance])
+        return animals.random.exponential(animals.peek(self.mean_distance))
 
 
 @ew.component

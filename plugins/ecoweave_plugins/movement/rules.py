@@ -69,7 +69,7 @@ class Turning(Compiled):
 
 
 class MoveRule(Compiled):
-    """A rule that interleaves with moves. One that has `arrive` can also stand alone, as a walk of no moves.
+    """A rule that interleaves with moves. It can stand alone only if it has a `step`, as a `StandingRule` does.
 
     A rule's own `where` limits the walkers that `weigh`, `arrive` and `leave` are called for. A walker's new
     position is in the columns `column` and `row` by the time `arrive` is called.
@@ -85,6 +85,10 @@ class MoveRule(Compiled):
     """When a walker's walk is over."""
     end: ClassVar[ew.Kernel] = nothing
     """After the last walker of a replicate."""
+
+    def declare(self, model: ew.Declaration) -> Any:
+        if not model.is_part and type(self).step is ew.Process.step:
+            raise model.refuse("this belongs in a walk, under its 'rules'")
 
     def conclude(self, now: ew.Context, walkers: ew.Rows, data: tuple[Any, ...]) -> None:
         """After the walk, in Python: store results, emit events or remove animals."""

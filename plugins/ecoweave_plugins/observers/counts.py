@@ -7,7 +7,7 @@ import numpy as np
 
 import ecoweave as ew
 from ecoweave import kinds, parameter
-from ecoweave_plugins.observers.grouping import Bins, Grouping
+from ecoweave_plugins.observers.grouping import Bins, Grouping, add_to_bins
 
 
 @ew.component
@@ -37,7 +37,7 @@ class Count(Grouping, ew.Observer):
         return bins.total(bins.of(now.individuals)[1], None, len(now.replicates))
 
     def tally(self, now: ew.Context, totals: ew.Array) -> None:
-        np.add.at(totals.reshape(-1), now.plan.of(now.individuals)[1], 1)
+        add_to_bins(totals.reshape(-1), now.plan.of(now.individuals)[1], None)
 
     @ew.invariant
     def counts_nobody_twice(self, now: ew.Context, observed: ew.Array) -> Any:
@@ -74,11 +74,11 @@ class Total(Statistic):
 
     def observe(self, now: ew.Context) -> ew.Array:
         animals, bins = now.plan.of(now.individuals)
-        return np.asarray(now.plan.total(bins, animals[self.of], len(now.replicates)), float)
+        return np.asarray(now.plan.total(bins, animals.peek(self.of), len(now.replicates)), float)
 
     def tally(self, now: ew.Context, totals: ew.Array) -> None:
         animals, bins = now.plan.of(now.individuals)
-        np.add.at(totals.reshape(-1), bins, animals[self.of])
+        add_to_bins(totals.reshape(-1), bins, animals.peek(self.of))
 
 
 @ew.component
@@ -95,10 +95,10 @@ class Mean(Statistic):
     def observe(self, now: ew.Context) -> ew.Array:
         animals = now.individuals
         if not self.by:
-            return np.asarray(animals.total(animals[self.of]) / animals.count())
+            return np.asarray(animals.total(animals.peek(self.of)) / animals.count())
         animals, bins = now.plan.of(animals)
         replicates = len(now.replicates)
-        return np.asarray(now.plan.total(bins, animals[self.of], replicates) / now.plan.total(bins, None, replicates))
+        return np.asarray(now.plan.total(bins, animals.peek(self.of), replicates) / now.plan.total(bins, None, replicates))
 
 
 @ew.component
@@ -127,7 +127,7 @@ class Slope(ew.Observer):
 
     def observe(self, now: ew.Context) -> ew.Array:
         animals = now.individuals
-        return np.asarray(_slopes(animals.starts, animals[self.on], animals[self.of]))
+        return np.asarray(_slopes(animals.starts, animals.peek(self.on), animals.peek(self.of)))
 
 
 @ew.kernel

@@ -19,12 +19,10 @@ class Bins:
 
     def of(self, animals: ew.Rows) -> tuple[ew.Rows, ew.Array]:
         """The individuals that have a value of every variable, and the bin of each."""
-        bins, known = animals.replicate, np.ones(len(animals), bool)
+        bins, unknown = animals.replicate.copy(), 0
         for name, size in zip(self.names, self.sizes, strict=True):
-            codes = animals.peek(name)
-            bins = bins * size + np.minimum(codes, size - 1)
-            known &= codes >= 0
-        return (animals, bins) if known.all() else (animals.where(known), bins[known])
+            unknown += _split(bins, animals.peek(name), size)
+        return (animals.where(bins >= 0), bins[bins >= 0]) if unknown else (animals, bins)
 
     def total(self, bins: ew.Array, weights: ew.Array | None, replicates: int) -> ew.Array:
         totals = np.bincount(bins, weights, minlength=replicates * math.prod(self.sizes))
@@ -68,3 +66,20 @@ class Grouping:
                 )
         sizes = tuple(math.prod(len(axis.values) for axis in axes) for axes in categories)
         return Bins(self.by, sizes, tuple(axis for axes in categories for axis in axes))
+
+
+@ew.kernel
+def _split(bins: ew.Array, codes: ew.Array, size: int) -> int:
+    """Split each bin by one more variable. Returns how many have no value, and so no bin."""
+    unknown = 0
+    for row in range(len(bins)):
+        code = np.int64(codes[row])
+        bins[row] = bins[row] * size + min(code, size - 1) if (bins[row] >= 0) & (code >= 0) else ew.NONE
+        unknown += code < 0
+    return unknown
+
+
+@ew.kernel
+def add_to_bins(totals: ew.Array, bins: ew.Array, weights: ew.Array | None) -> None:
+    for row in range(len(bins)):
+        totals[bins[row]] += 1 if weights is None else weights[row]

@@ -90,7 +90,7 @@ class Gates(ew.Process):
         model.create(ew.Variable("origin", "The pool that it came from", labels=names))
         model.derive(
             ew.Variable("destination", "The pool whose gate it has gone out through", labels=names),
-            lambda animals: _destinations(animals["column"], animals["row"], columns, rows, beyond),
+            lambda animals: _destinations(animals.peek("column"), animals.peek("row"), columns, rows, beyond),
             ["column", "row"],
         )
 

@@ -1,5 +1,6 @@
 """The geometry that lattices and maps have in common, and the variables that come with it."""
 
+import functools
 from typing import Any
 
 import attrs
@@ -34,7 +35,7 @@ class Grid:
     def is_bounded(self) -> bool:
         return self.columns is not None and self.rows is not None
 
-    @property
+    @functools.cached_property
     def extent(self) -> tuple[int, int, int, int]:
         """For kernels: the number of columns and rows (0 if endless), and how each of those axes ends."""
         edge = OPEN if self.open_edges else CLOSED
@@ -51,17 +52,14 @@ class Grid:
         return _along(row, self.origin[1], -self.cell_size if self.north_first else self.cell_size)
 
     def outside(self, column: ew.Array, row: ew.Array) -> ew.Array:
-        beyond = np.zeros(len(column), bool)
-        for index, size in ((column, self.columns), (row, self.rows)):
-            if size is not None:
-                beyond |= (index < 0) | (index >= size)
-        return beyond
+        outside = np.empty(len(column), bool)
+        _find_outside(self.extent[0], self.extent[1], column, row, outside)
+        return outside
 
 
 def _along(index: ew.Array, origin: float, spacing: float) -> ew.Array:
-    coordinate = index.astype(float)
-    coordinate *= spacing
-    coordinate += origin
+    coordinate = np.empty(len(index))
+    _scale(index, float(origin), float(spacing), coordinate)
     return coordinate
 
 
@@ -79,7 +77,7 @@ def declare_grid(model: ew.Declaration, grid: Grid) -> None:
     model.add_level(ew.Level("patch", "A cell that has individuals in it", keys=("column", "row")))
     if grid.open_edges:
         outside = ew.Variable("outside", "Whether it has crossed an open edge", dtype=bool)
-        model.derive(outside, lambda rows: grid.outside(rows["column"], rows["row"]), ["column", "row"])
+        model.derive(outside, lambda rows: grid.outside(rows.peek("column"), rows.peek("row")), ["column", "row"])
         model.afterwards(_require_edge_loss)
     if grid.columns is None or grid.rows is None:
         return
@@ -93,9 +91,9 @@ def declare_grid(model: ew.Declaration, grid: Grid) -> None:
     model.add_level(ew.Level("cell", "The cell's number, row by row", axes=axes))
 
     def cell(rows: ew.Rows) -> ew.Array:
-        column, row = rows.peek("column"), rows.peek("row")
-        number = row * grid.columns + column
-        return np.where(grid.outside(column, row), ew.NONE, number) if grid.open_edges else number
+        number = np.empty(len(rows), np.int64)
+        _number_cells(grid.columns, grid.rows, rows.peek("column"), rows.peek("row"), number)
+        return number
 
     model.derive(ew.Variable("in_cell", "The cell it is in", links_to="cell"), cell, ["column", "row"])
 
@@ -141,3 +139,24 @@ def folded(index: int, size: int, end: int) -> int:
 def beyond(index: int, size: int, end: int) -> bool:
     """Whether a column or row lies past a closed or an open edge."""
     return end >= CLOSED and not 0 <= index < size
+
+
+@ew.kernel
+def _scale(index: ew.Array, origin: float, spacing: float, coordinate: ew.Array) -> None:
+    for each in range(len(index)):
+        coordinate[each] = index[each] * spacing + origin
+
+
+@ew.kernel
+def _find_outside(columns: int, rows: int, column: ew.Array, row: ew.Array, outside: ew.Array) -> None:
+    """An endless axis has the size 0."""
+    for each in range(len(column)):
+        past_x = (columns > 0) & ((column[each] < 0) | (column[each] >= columns))
+        outside[each] = past_x | ((rows > 0) & ((row[each] < 0) | (row[each] >= rows)))
+
+
+@ew.kernel
+def _number_cells(columns: int, rows: int, column: ew.Array, row: ew.Array, number: ew.Array) -> None:
+    for each in range(len(column)):
+        inside = (column[each] >= 0) & (column[each] < columns) & (row[each] >= 0) & (row[each] < rows)
+        number[each] = row[each] * columns + column[each] if inside else ew.NONE
