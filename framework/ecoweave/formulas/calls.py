@@ -36,7 +36,8 @@ def compile_call(compiler: "Compiler", call: ast.Call) -> Term:
     compiler.random = True
     dtype = bool if kind == "condition" else float
     return Term(
-        lambda values: function(values[ROWS], *[each.function(values) for each in arguments]).astype(dtype, copy=False), kind
+        lambda values: function(values[ROWS], *[each.function(values) for each in arguments]).astype(dtype, copy=False),
+        kind,
     )
 
 

@@ -4,8 +4,6 @@ import functools
 from collections.abc import Callable, Sequence
 from typing import NoReturn
 
-import numpy as np
-
 from ecoweave.components import Process, defines
 from ecoweave.errors import ComponentError, InputError, InvariantError
 from ecoweave.spec.model import Entry, Model
@@ -54,11 +52,8 @@ class Actor:
             blame(error, self._entry, state)
         state.forget(self._changes)
         if state.leaving:
-            kept = np.ones(state.individuals.size, bool)
-            for rows in state.leaving:
-                kept[rows] = False
+            state.individuals.remove(state.leaving)
             state.leaving.clear()
-            state.individuals.keep(kept.nonzero()[0])
             state.members_changed()
         while state.arriving:
             self._admit(state.arriving.pop(0), initialisers)

@@ -75,11 +75,8 @@ class TableRecorder(_Recorder):
         records = look(self._entry, self._state, rows)
         assert isinstance(records, Records)
         if size := len(records.rows):
-            columns = {
-                "replicate": self._state.numbers[records.rows.replicate],
-                "time": np.full(size, self._state.step),
-            }
-            columns |= records.columns
+            columns = {"replicate": self._state.numbers[records.rows.replicate], **records.columns}
+            columns["time"] = np.array(self._state.step).repeat(size)
             self._chunks.append({name: np.array(columns[name], dtype) for name, dtype in self._types.items()})
             self.nbytes += size * 8 * len(self._types)
 
@@ -159,8 +156,8 @@ class SeriesRecorder(_Recorder):
         """Undefined values are left out. Where `ranked_by` ties, the earliest step stands."""
         how, ranked_by = self._recording.summarise, self._recording.ranked_by
         if ranked_by is not None:
-            rank = Context(self._state, self._entry).replicates[ranked_by]
-            flat = np.ascontiguousarray(seen, float).reshape(len(rank), -1)
+            rank = Context(self._state, self._entry).replicates.peek(ranked_by)
+            flat = np.asarray(seen, float).reshape(len(rank), -1)
             _keep_best(self._running.reshape(flat.shape), self._weights, flat, rank, how == "max")
         elif how in ("min", "max"):
             (np.fmin if how == "min" else np.fmax)(self._running, seen, out=self._running)
@@ -207,8 +204,12 @@ class SeriesRecorder(_Recorder):
 
 @kernel
 def _keep_best(kept: Array, best: Array, seen: Array, rank: Array, highest: bool) -> None:
-    for row in range(len(rank)):
-        if rank[row] == rank[row] and not (rank[row] <= best[row] if highest else rank[row] >= best[row]):
-            best[row] = rank[row]
-            for item in range(seen.shape[1]):
-                kept[row, item] = seen[row, item]
+    better, count = np.empty(len(rank) + 1, np.uint32), 0
+    for row in range(len(rank)):  # Listing the rows first spares a branch that cannot be predicted.
+        better[np.uint32(count)] = row
+        count += (rank[row] == rank[row]) & (not (rank[row] <= best[row] if highest else rank[row] >= best[row]))
+    for row in better[:count]:
+        best[row] = rank[row]
+    for item in range(seen.shape[1]):
+        for row in better[:count]:
+            kept[row, item] = seen[row, item]

@@ -43,13 +43,20 @@ class Individuals:
         self._reserve(self.size)
         self._settle(np.searchsorted(columns[REPLICATE], np.arange(len(self.starts))))
 
-    def keep(self, kept: Array) -> None:
-        """Drop all but these rows, which are in order."""
-        has_few_gaps = len(kept) and 64 * (kept.item(-1) - kept.item(0) + 1 - len(kept)) < len(kept)
-        close, moves = (_move_runs, _runs(kept)) if has_few_gaps else (_close_gaps, kept)
+    def remove(self, leaving: Iterable[Array | slice]) -> None:
+        """Drop these rows."""
+        stays = np.empty(self.size, bool)
+        stays.fill(True)
+        for rows in leaving:
+            stays[rows] = False
+        kept, starts, runs = stays.nonzero()[0], self.starts.copy(), np.empty((self.size // 64 + 1, 3), np.int64)
+        count = _survey(kept, starts, runs)
         for memory in self._memories:
-            close(memory.words, memory.blanks.shape[1], moves)
-        self._settle(kept.searchsorted(self.starts))
+            if count < 0:
+                _close_gaps(memory.words, memory.blanks.shape[1], kept)
+            elif count:
+                _move_runs(memory.words, memory.blanks.shape[1], runs[:count])
+        self._settle(starts)
         if self._capacity > 8 * self.size + 4096:
             self._reserve(self.size)
             self._settle(self.starts)
@@ -100,9 +107,21 @@ class Individuals:
 
 
 @kernel
-def _runs(kept: Array) -> Array:
-    """The stretches of kept rows that have to move: for each, where from, where to, and its length."""
-    runs, count, start = np.empty((kept[-1] - kept[0] - len(kept) + 2, 3), np.int64), 0, 0
+def _survey(kept: Array, starts: Array, runs: Array) -> int:
+    """Turn `starts` into those of the kept rows, and list the stretches that have to move: from, to and length.
+
+    Returns the number of stretches, or -1 if they are too many and too short to be worth moving whole.
+    """
+    before = 0
+    for replicate in range(1, len(starts)):
+        low, stop = starts[replicate - 1], starts[replicate]
+        left = min(stop - before, len(kept) - low) + 1  # No more of a replicate are kept than it had.
+        while left > 1:
+            half = left >> 1
+            low += half * (kept[np.uint64(low + half - 1)] < stop)
+            left -= half
+        starts[replicate], before = low, stop
+    count = start = 0
     while start < len(kept):
         # kept[row] - row only rises, so the end of a stretch can be found by halving.
         shift, low, high = kept[start] - start, start, len(kept) - 1
@@ -110,10 +129,12 @@ def _runs(kept: Array) -> Array:
             middle = (low + high + 1) >> 1
             low, high = (middle, high) if kept[middle] - middle == shift else (low, middle - 1)
         if shift:
+            if count == len(runs) or 32 * (count - 8) > low:
+                return -1
             runs[count, 0], runs[count, 1], runs[count, 2] = kept[start], start, low + 1 - start
             count += 1
         start = low + 1
-    return runs[:count]
+    return count
 
 
 @kernel

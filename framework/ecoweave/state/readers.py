@@ -1,12 +1,13 @@
 """How the rows of one level get the values of a variable, which may be derived or live at another level."""
 
+import contextlib
 import operator
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ecoweave.errors import ComponentError
+from ecoweave.errors import ComponentError, RunError
 from ecoweave.state.catalogue import Catalogue
 from ecoweave.state.variables import INDIVIDUAL, NONE, REPLICATE, Array, Variable
 
@@ -14,6 +15,9 @@ if TYPE_CHECKING:
     from ecoweave.state.rows import Rows
 
 Reader = Callable[["Rows"], Array]
+
+_MANY = 1000
+"""If this many rows ask for a derived variable, and they are much of their level, it is worked out for all and kept."""
 
 
 def reader(catalogue: Catalogue, level: str, name: str) -> Reader:
@@ -36,8 +40,10 @@ def reader(catalogue: Catalogue, level: str, name: str) -> Reader:
 
     missing: Array = np.full((1, *variable.shape), variable.missing, variable.dtype)
 
+    locate = _place_reader(catalogue, level, variable.per) if variable.shared else None
+
     def linked(rows: "Rows") -> Array:
-        index = rows.place(variable.per) if variable.shared else rows.within(variable.per)
+        index = locate(rows) if locate else row_of(rows, variable.per)
         column = whole(rows)
         values: Array = column[index] if column.ndim == 1 else column.take(index, axis=0)
         if len(index) and index.item(index.argmin()) < 0:
@@ -59,12 +65,14 @@ def _derived(catalogue: Catalogue, variable: Variable) -> Reader:
             return _compute(catalogue, variable, rows)
         cache = rows._state.cache
         values: Array | None = cache.get(name)
-        if values is not None:
-            return rows._pick(values)
-        values = _compute(catalogue, variable, rows)
-        if rows._index is None:
-            cache[name] = values
-        return values
+        if values is None and rows._index is None:
+            values = cache[name] = _compute(catalogue, variable, rows)
+        elif values is None and rows._size >= _MANY and rows._state.sizes[variable.per] <= 2.5 * rows._size:
+            with contextlib.suppress(RunError):  # It may be undefined for the others.
+                values = cache[name] = _compute(catalogue, variable, rows._other(variable.per))
+        if values is None:
+            return _compute(catalogue, variable, rows)
+        return values if rows._index is None else rows._pick(values)
 
     return read
 
@@ -96,8 +104,6 @@ def _compute(catalogue: Catalogue, variable: Variable, rows: "Rows") -> Array:
 def place_of(rows: "Rows", level: str) -> Array:
     """Which of a fixed level's places each row lies in, or NONE."""
     state = rows._state
-    if rows.level == level:
-        return rows.index % state.places(level)
     read = state.readers.get((rows.level, f"@{level}"))
     if read is None:
         read = state.readers[rows.level, f"@{level}"] = _place_reader(state.catalogue, rows.level, level)
@@ -105,6 +111,8 @@ def place_of(rows: "Rows", level: str) -> Array:
 
 
 def _place_reader(catalogue: Catalogue, start: str, level: str) -> Reader:
+    if start == level:
+        return lambda rows: rows.index % rows._state.places(level)
     if catalogue.is_grouping(start):
         return lambda rows: place_of(rows._first_members(), level)
     links = catalogue.route(start, level)

@@ -102,7 +102,7 @@ class State:
             copies = 1 if variable.shared else len(self.numbers)
             given = self.catalogue.initial_values.get(variable.name)
             values = variable.filled(self.places(level)) if given is None else given
-            self.fixed[variable.name] = np.concatenate([values] * copies)
+            self.fixed[variable.name] = np.tile(values, (copies, *[1] * len(variable.axes)))
 
     def places(self, level: str) -> int:
         """How many rows a fixed level has in each replicate."""
@@ -135,10 +135,15 @@ class State:
     def written(self, name: str) -> None:
         """Note that a variable's column has been written to."""
         if name in self.sparse:
-            variable, column = self.catalogue.variables[name], self.cache[name]
-            differs = (column != variable.filled(1)).any(axis=tuple(range(1, column.ndim)))
-            self.sparse[name] = (self.groups(variable.per).keys[differs], column[differs])
+            self._keep_by_keys(name)
         self.forget((name,))
+
+    def _keep_by_keys(self, name: str) -> None:
+        """Groups are numbered afresh when individuals move, so a value of theirs is kept under their keys."""
+        variable, column = self.catalogue.variables[name], self.cache[name]
+        differs = column != variable.filled(1)
+        groups = (differs.any(axis=tuple(range(1, column.ndim))) if variable.axes else differs).nonzero()[0]
+        self.sparse[name] = (self.groups(variable.per).keys.take(groups, 0), column.take(groups, 0))
 
     def forget(self, sources: tuple[str, ...]) -> None:
         """Drop what was derived from these sources."""

@@ -2,12 +2,11 @@
 
 from typing import Any, ClassVar
 
-import numpy as np
-
 import ecoweave as ew
 from ecoweave import kinds, parameter
+from ecoweave_plugins.mating.births import draw_sexes
 from ecoweave_plugins.space.placing import Placing
-from ecoweave_plugins.variables import FEMALE, LIFE, MALE
+from ecoweave_plugins.variables import LIFE
 
 
 @ew.component
@@ -47,7 +46,7 @@ class Founders(Placing, ew.Process):
     def step(self, now: ew.Context) -> None:
         replicates = now.replicates
         new = replicates.repeat(replicates[self.count])
-        values = {"sex": np.where(new.random.bernoulli(new[self.female_share]), FEMALE, MALE), "age": new[self.age]}
+        values = {"sex": draw_sexes(new, self.female_share), "age": new[self.age]}
         values |= self.positions(now, now.plan, new)
         new.add(values | {name: new[formula] for name, formula in self.set.items()}, "arrival")
 

@@ -42,7 +42,7 @@ class Litter(ew.Process):
 
     def step(self, now: ew.Context) -> None:
         animals = now.individuals
-        females = animals.where(animals["sex"] == FEMALE)
+        females = animals.where(animals.peek("sex") == FEMALE)
         if self.probability.constant != 1:
             females[self.into] = 0
             females = females.where(females.random.bernoulli(females[self.probability]))

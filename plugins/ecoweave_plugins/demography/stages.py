@@ -185,8 +185,8 @@ class MatrixProjection(ew.Process):
         cycle: LifeCycle = now.plan
         replicates = now.replicates
         counts = [replicates.peek(stage) for stage in cycle.stages]
-        chances = {key: replicates[formula] for key, formula in cycle.transitions.items()}
-        young = {key: replicates[formula] for key, formula in cycle.births.items()}
+        chances = {key: replicates.peek(formula) for key, formula in cycle.transitions.items()}
+        young = {key: replicates.peek(formula) for key, formula in cycle.births.items()}
         _check_chances(replicates, cycle.stages, chances)
         if self.demographic_stochasticity:
             for stage, count in zip(cycle.stages, counts, strict=True):
@@ -196,11 +196,11 @@ class MatrixProjection(ew.Process):
         else:
             projected = np.zeros((len(counts), len(replicates)))
             for (source, target), rate in (*chances.items(), *young.items()):
-                projected[target] += rate * counts[source]
+                _add_product(projected[target], rate, counts[source])
             # Column by column: a matrix product's last bits would depend on the size of the batch.
             for source in range(len(counts)) if self.matrix else ():
                 projected += cycle.fixed[:, source, None] * counts[source]
-        if not projected.max() <= _LARGEST:
+        if not _highest(projected) <= _LARGEST:
             replicates.require(np.isfinite(projected).all(axis=0), "the population has grown too large to count")
         for stage, count in zip(cycle.stages, projected, strict=True):
             replicates[stage] = count
@@ -218,12 +218,23 @@ class MatrixProjection(ew.Process):
         return np.allclose(counts, expected, rtol=1e-9, atol=1e-300)
 
 
+def _highest(values: ew.Array) -> Any:
+    """Quicker than `max`, and also NaN if any is."""
+    return values.item(values.argmax())
+
+
+@ew.kernel
+def _add_product(total: ew.Array, rate: ew.Array, count: ew.Array) -> None:
+    for row in range(len(total)):
+        total[row] += rate[row] * count[row]
+
+
 def _check_chances(replicates: ew.Rows, stages: tuple[str, ...], chances: Mapping[tuple[int, int], ew.Array]) -> None:
     totals: dict[int, ew.Array] = {}
     for (source, _), chance in chances.items():
         if source in totals:
             chance = totals[source] + chance
-            if chance.max() > 1 + _ROUNDING:
+            if _highest(chance) > 1 + _ROUNDING:
                 rule = f"the sum of the chances from {stages[source]} must be at most 1"
                 replicates.require(chance <= 1 + _ROUNDING, rule, chance)
         totals[source] = chance

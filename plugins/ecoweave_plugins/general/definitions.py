@@ -1,5 +1,6 @@
 """Variables of a spec's own: worked out from a formula, or stored and assigned to."""
 
+import operator
 from typing import Any, ClassVar
 
 import numpy as np
@@ -36,7 +37,7 @@ class Definition(ew.Process):
             labels=value.labels,
             axes=value.variable.axes if value.variable else (),
         )
-        model.derive(variable, lambda rows: rows[value], using=[value])
+        model.derive(variable, operator.itemgetter(value), using=[value])
 
 
 @ew.component

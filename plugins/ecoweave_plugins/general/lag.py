@@ -58,11 +58,12 @@ class Lag(ew.Process):
 
     def step(self, now: ew.Context) -> None:
         rows = now.rows(self.of.per)
-        current, history = rows[self.of], now.column(now.plan)
+        current, history = rows.peek(self.of), now.column(now.plan)
         if self._is_first_turn(now):
             history[:] = current[:, None]
         rows[now.name] = history[:, 0]
-        history[:, :-1] = history[:, 1:]
+        if self.turns > 1:
+            history[:, :-1] = history[:, 1:]
         history[:, -1] = current
 
     @staticmethod

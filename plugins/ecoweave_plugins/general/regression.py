@@ -9,11 +9,19 @@ import ecoweave as ew
 from ecoweave import kinds, parameter
 
 INTERCEPTS = ("intercept", "(Intercept)")
+_ONE = np.array(1.0)
+
+
+def _logistic(y: ew.Array) -> ew.Array:
+    """1 / (1 + exp(−y)), in place."""
+    np.exp(np.negative(y, out=y), out=y)
+    return np.divide(_ONE, np.add(y, _ONE, out=y), out=y)  # type: ignore[no-any-return]
+
 
 _INVERSE_LINKS: dict[str, tuple[Callable[[ew.Array], ew.Array], float | None, float | None]] = {
     "identity": (lambda y: y, None, None),
     "log": (np.exp, 0, None),
-    "logit": (lambda y: 1 / (1 + np.exp(-y)), 0, 1),
+    "logit": (_logistic, 0, 1),
     "cloglog": (lambda y: -np.expm1(-np.exp(y)), 0, 1),
 }
 """By link: its inverse, and the bounds of that."""
@@ -74,42 +82,27 @@ class Regression(ew.Process):
         if cap is not None and low is not None and cap < low:
             raise model.refuse(f"with the {self.link} link, no prediction is below {low}", "maximum")
         intercept = sum(self.coefficients[key] for key, parts in terms.items() if not parts)
-        slopes = np.array([self.coefficients[key] for key, parts in terms.items() if parts], float)
-        members = np.array([list(factors).index(part) for parts in terms.values() for part in parts], np.int64)
-        starts = np.cumsum([0, *(len(parts) for parts in terms.values() if parts)])
-        # A plain variable is read by its name, which spares a copy.
-        sources = [formula.variable.name if formula.variable else formula for formula in factors.values()]
+        slopes = [(self.coefficients[key], parts) for key, parts in terms.items() if parts]
 
         def predict(rows: ew.Rows) -> ew.Array:
-            values = np.empty((len(sources), len(rows)))
-            for position, source in enumerate(sources):
-                values[position] = rows.peek(source) if isinstance(source, str) else rows[source]
-            predicted = inverse(_linear_predictor(float(intercept), slopes, starts, members, values))
+            values = {name: rows.peek(formula) for name, formula in factors.items()}
+            linear = np.empty(len(rows))
+            linear.fill(intercept)
+            for slope, (first, *others) in slopes:
+                other = None
+                for name in others:
+                    other = values[name] if other is None else other * values[name].astype(float)
+                _add_term(linear, slope, values[first], other)
+            predicted = inverse(linear)
             return predicted if cap is None else np.minimum(predicted, cap)
 
         variable = ew.Variable(
             model.name, self.description, per=level, unit=self.unit, minimum=low, maximum=high if cap is None else cap
         )
-        model.derive(variable, predict, using=sources)
+        model.derive(variable, predict, using=list(factors.values()))
 
 
 @ew.kernel
-def _linear_predictor(
-    intercept: float, slopes: ew.Array, starts: ew.Array, members: ew.Array, values: ew.Array
-) -> ew.Array:
-    """Term t is the product of the rows members[starts[t]:starts[t + 1]] of `values`."""
-    size = values.shape[1]
-    linear = np.full(size, intercept)
-    for term in range(len(slopes)):
-        slope, factors = slopes[term], members[starts[term] : starts[term + 1]]
-        first = values[factors[0]]
-        if len(factors) == 1:
-            for row in range(size):
-                linear[row] += slope * first[row]
-            continue
-        others = values[factors[1]]
-        for factor in factors[2:]:
-            others = others * values[factor]
-        for row in range(size):
-            linear[row] += slope * first[row] * others[row]
-    return linear
+def _add_term(linear: ew.Array, slope: float, first: ew.Array, other: ew.Array | None) -> None:
+    for row in range(len(linear)):
+        linear[row] += slope * first[row] if other is None else slope * first[row] * other[row]

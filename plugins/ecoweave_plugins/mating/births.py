@@ -11,10 +11,15 @@ def declare_litters(model: ew.Declaration, name: str) -> None:
         raise model.refuse(f"'{name}' must hold a whole number of young for each individual", "young")
 
 
+def draw_sexes(rows: ew.Rows, female_share: ew.Formula) -> ew.Array:
+    """A sex for each row."""
+    is_female = rows.random.bernoulli(rows[female_share] if female_share.constant is None else female_share.constant)
+    return MALE - is_female.astype(int)
+
+
 def bear(mothers: ew.Rows, father_ids: ew.Array | int, female_share: ew.Formula) -> None:
     """Add a newborn for each row of `mothers`, where she is, as the event "birth". Needs `maintains = LIFE`."""
-    share = mothers[female_share] if female_share.constant is None else female_share.constant
-    sex = MALE - mothers.random.bernoulli(share).astype(int)
+    sex = draw_sexes(mothers, female_share)
     mothers.spawn({"sex": sex, "mother": mothers.peek("id"), "father": father_ids, "birth_step": mothers.step}, "birth")
 
 

@@ -236,9 +236,10 @@ class PairBirths(ew.Process):
 
     def step(self, now: ew.Context) -> None:
         animals = now.individuals
-        due = animals.where(animals[self.young] != 0)
-        due.require(due[self.young] > 0, f"'{self.young}' must not be negative", due[self.young])
-        mothers = due.repeat(due[self.young] * (due.find(due["mate"]) >= 0))
+        due = animals.where(animals.peek(self.young) != 0)
+        young = due[self.young]
+        due.require(young > 0, f"'{self.young}' must not be negative", young)
+        mothers = due.repeat(young * (due.find(due["mate"]) >= 0))
         bear(mothers, mothers["mate"], self.female_share)
         due[self.young] = 0
 

@@ -62,13 +62,14 @@ class RandomMating(ew.Process):
         place, sex = animals.within(now.plan), animals.peek("sex")
         pools = _pools(place, sex, animals.peek(self.weight), len(places))
         can_breed = (pools[-1] > 0).reshape(-1, 2)
-        counted.require(counted[self.young] >= 0, f"'{self.young}' must not be negative", counted[self.young])
+        young = counted.peek(self.young)
+        counted.require(young >= 0, f"'{self.young}' must not be negative", young)
         if counted.level == ew.INDIVIDUAL:
             has_mate = np.append(can_breed[:, MALE], False)[place] & (sex == FEMALE)
             mothers = animals.repeat(animals[self.young] * has_mate)
             nests = mothers.within(now.plan)
         else:
-            nests = places.repeat(places[self.young] * can_breed.all(axis=1)).index
+            nests = places.repeat(young * (can_breed[:, FEMALE] & can_breed[:, MALE])).index
             mothers = animals.take(_draw_parents(now.streams, places.replicate, nests, FEMALE, *pools))
         fathers = _draw_parents(now.streams, places.replicate, nests, MALE, *pools)
         bear(mothers, animals.peek("id").take(fathers), self.female_share)
@@ -96,20 +97,21 @@ def _pools(place: ew.Array, sex: ew.Array, weight: ew.Array, places: int) -> tup
     starts = np.zeros(2 * places + 1, np.int64)
     for animal in range(len(place)):
         if place[animal] >= 0 and sex[animal] >= 0:
-            starts[2 * place[animal] + sex[animal] + 1] += 1
+            starts[np.uint64(2 * place[animal] + sex[animal] + 1)] += 1
     for pool in range(2 * places):
         starts[pool + 1] += starts[pool]
     filled = starts[:-1].copy()
-    members, weights = np.empty(starts[-1], np.int64), np.empty(starts[-1])
+    members, weights = np.empty(starts[-1], np.uint32), np.empty(starts[-1])
     for animal in range(len(place)):
         if place[animal] >= 0 and sex[animal] >= 0:
-            pool = 2 * place[animal] + sex[animal]
-            members[filled[pool]], weights[filled[pool]] = animal, weight[animal]
-            filled[pool] += 1
+            own = np.uint64(2 * place[animal] + sex[animal])
+            member = np.uint64(filled[own])
+            members[member], weights[member] = animal, weight[animal]
+            filled[own] += 1
     running, heaviest = np.empty(starts[-1]), np.zeros(2 * places)
     for pool in range(2 * places):
         total = most = 0.0
-        for member in range(starts[pool], starts[pool + 1]):
+        for member in range(np.uint64(starts[pool]), np.uint64(starts[pool + 1])):
             total += weights[member]
             most = max(most, weights[member])
             running[member] = total
@@ -134,22 +136,32 @@ def _draw_parents(
     Rejection is quickest where weights are alike; if it fails a few times, search the running total instead.
     """
     parents = np.empty(len(nests), np.int64)
-    for child in range(len(nests)):
-        stream, pool = streams[replicate[nests[child]]], 2 * nests[child] + sex
-        low, high = starts[pool], starts[pool + 1] - 1
-        for _ in range(4):
-            spot = draw.uniform(stream) * (high - low + 1)  # Its whole part picks; its fraction accepts.
-            member = low + int(spot)
-            if (spot - int(spot)) * heaviest[pool] < weights[np.uint64(member)]:
-                break
-        else:
-            target = draw.uniform(stream) * running[high]
-            while low < high:
-                middle = (low + high) >> 1
-                if running[middle] <= target and running[middle] < running[high]:
-                    low = middle + 1
-                else:
-                    high = middle
-            member = low
-        parents[child] = members[member]
+    child = 0
+    while child < len(nests):
+        nest = nests[child]
+        stream, pool = streams[replicate[nest]], 2 * nest + sex
+        first, size, most = starts[pool], float(starts[pool + 1] - starts[pool]), heaviest[pool]
+        while child < len(nests) and nests[np.uint64(child)] == nest:
+            for _ in range(4):
+                spot = draw.uniform(stream) * size  # Its whole part picks; its fraction accepts.
+                member = first + int(spot)
+                if (spot - np.floor(spot)) * most < weights[np.uint64(member)]:
+                    break
+            else:
+                member = _search(running, first, starts[pool + 1] - 1, draw.uniform(stream))
+            parents[np.uint64(child)] = members[np.uint64(member)]
+            child += 1
     return parents
+
+
+@ew.kernel(allocates=False)
+def _search(running: ew.Array, low: int, high: int, share: float) -> int:
+    """The member from `low` to `high` at this share of their total weight."""
+    target = share * running[high]
+    while low < high:
+        middle = (low + high) >> 1
+        if running[middle] <= target and running[middle] < running[high]:
+            low = middle + 1
+        else:
+            high = middle
+    return low

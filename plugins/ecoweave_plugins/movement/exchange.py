@@ -8,9 +8,10 @@ import ecoweave as ew
 from ecoweave import draw, kinds, parameter
 from ecoweave_plugins.demography.pool_dynamics import declare_pool_process
 from ecoweave_plugins.demography.pools import PoolSet, require_pools
+from ecoweave_plugins.mating.births import draw_sexes
 from ecoweave_plugins.space.gates import GateCells, require_gates
 from ecoweave_plugins.space.grid import Grid
-from ecoweave_plugins.variables import COLUMN, FEMALE, HEADING, LIFE, MALE, PASSABLE, ROW
+from ecoweave_plugins.variables import COLUMN, HEADING, LIFE, PASSABLE, ROW
 
 _EXAMPLE = """
         setup:
@@ -107,7 +108,7 @@ class GridEntry(Exchange):
             return
         origin = new.place(self.per)
         values = self._positions(now, new, origin) | {"origin": origin, "age": new[self.age]}
-        values["sex"] = np.where(new.random.bernoulli(new[self.female_share]), FEMALE, MALE)
+        values["sex"] = draw_sexes(new, self.female_share)
         if pools.markers:
             values[pools.markers.variable] = pools.alleles.take(_line_up(now.streams, sources.replicate, waiting), 0)
         new.add(values, "emigration")
@@ -115,17 +116,16 @@ class GridEntry(Exchange):
 
     def _positions(self, now: ew.Context, new: ew.Rows, origin: ew.Array) -> dict[str, ew.Array]:
         gates, grid = now.fact(GateCells), now.fact(Grid)
-        first, last = gates.starts[origin], gates.starts[origin + 1] - 1
+        first, last = gates.starts[:-1].take(origin), (gates.starts[1:] - 1).take(origin)
         new.require(first <= last, "a pool needs a gate for its emigrants to enter by")
         cell, depth = new.random.integers(first, last), new[self.depth]
-        column = gates.column[cell] + gates.across[cell] * (depth - 1)
-        row = gates.row[cell] + gates.down[cell] * (depth - 1)
+        inward = np.degrees(np.arctan2(gates.down, gates.across)) % 360
+        column, row, heading = _go_in(cell, depth, gates.column, gates.row, gates.across, gates.down, inward)
         new.require(~grid.outside(column, row), "depth must not lead out of the far side of the grid", depth)
         if now.has(PASSABLE.name):
             passable = now.column(PASSABLE.name)[row * grid.columns + column]
             new.require(passable, "each cell within 'depth' of a gate must be passable")
-        heading = np.degrees(np.arctan2(gates.down, gates.across)) % 360
-        return {"column": column, "row": row, "heading": heading[cell]}
+        return {"column": column, "row": row, "heading": heading}
 
 
 @ew.component
@@ -160,10 +160,24 @@ class PoolEntry(Exchange):
 
     def step(self, now: ew.Context) -> None:
         pools, animals = now.plan, now.individuals
-        arriving = animals.where(animals["destination"] >= 0)
+        arriving = animals.where(animals.peek("destination") >= 0)
         pool = arriving.replicate * len(pools.names) + arriving["destination"]
-        np.add.at(now.column(pools.residents), (pool, pools.genotype_of(arriving)), 1)
+        residents = now.column(pools.residents)
+        np.add.at(residents.reshape(-1), pool * residents.shape[1] + pools.genotype_of(arriving), 1)
         arriving.remove("immigration")
+
+
+@ew.kernel
+def _go_in(
+    cell: ew.Array, depth: ew.Array, column: ew.Array, row: ew.Array, across: ew.Array, down: ew.Array, inward: ew.Array
+) -> tuple[ew.Array, ew.Array, ew.Array]:
+    """The column, row and heading of each that goes so far in from a gate's cell."""
+    columns, rows, headings = np.empty_like(cell), np.empty_like(cell), np.empty(len(cell))
+    for each in range(len(cell)):
+        gate, further = np.uint64(cell[each]), depth[each] - 1
+        columns[each], rows[each] = column[gate] + across[gate] * further, row[gate] + down[gate] * further
+        headings[each] = inward[gate]
+    return columns, rows, headings
 
 
 @ew.kernel

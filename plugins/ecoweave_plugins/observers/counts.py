@@ -98,7 +98,9 @@ class Mean(Statistic):
             return np.asarray(animals.total(animals.peek(self.of)) / animals.count())
         animals, bins = now.plan.of(animals)
         replicates = len(now.replicates)
-        return np.asarray(now.plan.total(bins, animals.peek(self.of), replicates) / now.plan.total(bins, None, replicates))
+        return np.asarray(
+            now.plan.total(bins, animals.peek(self.of), replicates) / now.plan.total(bins, None, replicates)
+        )
 
 
 @ew.component

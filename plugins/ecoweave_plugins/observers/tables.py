@@ -53,10 +53,11 @@ class Table(ew.Observer):
     def observe(self, now: ew.Context) -> ew.Records:
         rows = now.rows(self.per)
         columns: dict[str, ew.Array] = {}
+        count = len(rows)
         for formula, names in now.plan:
-            values = rows[formula] if len(rows) else _NOTHING
+            values = rows.peek(formula) if count else _NOTHING
             if values.ndim == 1 and len(names) == 1:
                 columns[names[0]] = values
             else:
-                columns.update(zip(names, values.reshape(len(rows), len(names)).T, strict=True))
+                columns.update(zip(names, values.reshape(count, len(names)).T, strict=True))
         return ew.Records(rows, columns)

@@ -58,7 +58,7 @@ class Value(ew.Observer):
     def observe(self, now: ew.Context) -> ew.Array:
         level, shape = now.plan
         rows = now.rows(level)
-        values = rows[self.of[0]] if len(self.of) == 1 else np.stack([rows[each] for each in self.of], axis=-1)
+        values = rows[self.of[0]] if len(self.of) == 1 else np.array([rows.peek(each) for each in self.of]).T
         return values.reshape(-1, *shape)
 
 

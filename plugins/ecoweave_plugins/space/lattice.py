@@ -63,7 +63,7 @@ class EdgeLoss(ew.Process):
 
     def step(self, now: ew.Context) -> None:
         animals = now.individuals
-        animals.where(animals["outside"]).remove("loss")
+        animals.where(animals.peek("outside")).remove("loss")
 
     @ew.invariant
     def removes_those_outside(self, before: ew.Context, after: ew.Context) -> Any:

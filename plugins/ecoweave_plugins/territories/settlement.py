@@ -130,8 +130,8 @@ class TerritorySettlement(StandingRule):
             ),
             *(
                 walkers[self.needs_mate],
-                everyone[self.rank],
-                everyone[self.contestable],
+                everyone.peek(self.rank),
+                everyone.peek(self.contestable),
                 np.zeros(len(everyone), np.int8),
             ),
         )
