@@ -128,7 +128,7 @@ def binomial(stream: Stream, trials: int, probability: float) -> int:
     count = 0
     if trials * p < 10.0:
         left = uniform(stream)
-        mass = math.exp(trials * math.log1p(-p))
+        mass = q**trials if trials <= 64 else math.exp(trials * math.log1p(-p))  # The first is quicker.
         while left >= mass and mass > 0.0 and count < trials:
             left -= mass
             count += 1

@@ -1,7 +1,8 @@
 """The table of individuals: numpy columns, sorted by replicate and then by id."""
 
+import math
 from collections.abc import Iterable, Mapping
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -12,21 +13,12 @@ _POSITION = Variable(REPLICATE, dtype=int)
 _NUMBERED = (REPLICATE, "id")
 
 
-class _Memory(NamedTuple):
-    """Columns of one width as plain words, so that a few compiled loops serve every type and shape."""
-
-    names: tuple[str, ...]
-    words: Array
-    """A row of words for each column."""
-    blanks: Array
-    """For each column, the words of a new individual."""
-
-
 class Individuals:
     """Columns with room to grow, rearranged in place so that a step allocates little."""
 
     def __init__(self, variables: Iterable[Variable], replicates: int) -> None:
         self._variables = [_POSITION, *variables]
+        self._blanks = {each.name: _as_words(each, each.filled(1), 1) for each in self._variables}
         self.inherited = [each.name for each in self._variables if each.inherited]
         self.starts = np.zeros(replicates + 1, np.int64)
         """Replicate r has the rows from starts[r] up to starts[r + 1]."""
@@ -51,11 +43,11 @@ class Individuals:
             stays[rows] = False
         kept, starts, runs = stays.nonzero()[0], self.starts.copy(), np.empty((self.size // 64 + 1, 3), np.int64)
         count = _survey(kept, starts, runs)
-        for memory in self._memories:
+        for block, width in self._blocks:
             if count < 0:
-                _close_gaps(memory.words, memory.blanks.shape[1], kept)
+                _close_gaps(block, width, kept)
             elif count:
-                _move_runs(memory.words, memory.blanks.shape[1], runs[:count])
+                _move_runs(block, width, runs[:count])
         self._settle(starts)
         if self._capacity > 8 * self.size + 4096:
             self._reserve(self.size)
@@ -67,14 +59,12 @@ class Individuals:
         if self.size + len(rows) > self._capacity:
             self._reserve(self.size + len(rows))
         starts = self.starts + arrivals
-        for memory in self._memories:
-            is_blank = np.array([name not in values and name not in _NUMBERED for name in memory.names])
-            _open_gaps(memory.words, self.starts, starts, memory.blanks, is_blank)
+        for variable in self._variables:
+            name, words = variable.name, self._words[variable.name]
+            new = _as_words(variable, values[name], len(rows)) if name in values else self._blanks[name]
+            _open_gaps(words, self.starts, starts, new, len(self._blanks[name]), name not in _NUMBERED)
         _number(self.starts, starts, self.next_id, self._buffers["id"], self._buffers[REPLICATE], rows)
         self._settle(starts)
-        first, last = rows.item(0), rows.item(-1)
-        for name, given in values.items():
-            self.columns[name][slice(first, last + 1) if last - first == len(rows) - 1 else rows] = given
         return rows
 
     def find(self, replicate: Array, ids: Array) -> Array:
@@ -85,18 +75,19 @@ class Individuals:
 
     def _reserve(self, rows: int) -> None:
         self._capacity = capacity = rows + rows // 2 + 16
-        by_size: dict[int, list[Variable]] = {}
+        alike: dict[tuple[np.dtype[Any], int], list[Variable]] = {}
         for variable in self._variables:
-            by_size.setdefault(variable.filled(1).nbytes, []).append(variable)
+            blank = self._blanks[variable.name]
+            alike.setdefault((blank.dtype, len(blank)), []).append(variable)
         self._buffers: dict[str, Array] = {}
-        self._memories: list[_Memory] = []
-        for size, variables in by_size.items():
-            word = np.uint8 if size % 8 else np.uint64
-            blanks = np.stack([each.filled(1).reshape(-1).view(word) for each in variables])
-            words = np.empty((len(variables), capacity * blanks.shape[1]), word)
-            self._memories.append(_Memory(tuple(each.name for each in variables), words, blanks))
-            for each, row in zip(variables, words, strict=True):
-                self._buffers[each.name] = row.view(each.dtype).reshape(capacity, *each.shape)
+        self._words: dict[str, Array] = {}
+        self._blocks: list[tuple[Array, int]] = []
+        """Columns of one width lie in one block of words, so that a single call rearranges them all."""
+        for (word, width), variables in alike.items():
+            self._blocks.append((np.empty((len(variables), capacity * width), word), width))
+            for each, words in zip(variables, self._blocks[-1][0], strict=True):
+                self._words[each.name] = words
+                self._buffers[each.name] = words.view(each.dtype).reshape(capacity, *each.shape)
                 self._buffers[each.name][: self.size] = self.columns[each.name]
 
     def _settle(self, starts: Array) -> None:
@@ -104,6 +95,16 @@ class Individuals:
         self.size = starts.item(-1)
         living = slice(self.size)
         self.columns = {name: buffer[living] for name, buffer in self._buffers.items()}
+
+
+def _as_words(variable: Variable, values: Array, rows: int) -> Array:
+    """The values of so many rows, or one for all, as plain words: a few compiled loops then serve every type."""
+    shape = variable.shape
+    if values.shape not in ((rows, *shape), shape):
+        values = np.broadcast_to(values, (rows if values.ndim > len(shape) else 1, *shape))
+    flat = np.ascontiguousarray(values, variable.dtype).reshape(-1)
+    flat = flat if flat.flags.writeable else flat.copy()  # numba would compile again for a read-only array.
+    return flat.view(np.uint8 if flat.itemsize * math.prod(shape) % 8 else np.uint64)
 
 
 @kernel
@@ -172,27 +173,27 @@ def _close_gaps(words: Array, width: int, kept: Array) -> None:
 
 
 @kernel
-def _open_gaps(words: Array, old_starts: Array, new_starts: Array, blanks: Array, is_blank: Array) -> None:
-    """Replicate by replicate, so that the processor learns the length of the loops from one column for the next."""
-    width, is_uniform = blanks.shape[1], np.ones(len(words), np.bool_)
-    for column in range(len(words)):
-        for word in range(width):
-            is_uniform[column] &= blanks[column, word] == blanks[column, 0]
+def _open_gaps(words: Array, old_starts: Array, new_starts: Array, new: Array, width: int, fill: bool) -> None:
+    """Make room at the end of each replicate, and fill it with the new rows' words, or with one row's for all."""
+    is_uniform = len(new) == width
+    for word in new[:width]:
+        is_uniform &= word == new[0]
     for replicate in range(len(old_starts) - 2, -1, -1):
         source, target = old_starts[replicate] * width, new_starts[replicate] * width
         length = old_starts[replicate + 1] * width - source
-        first, stop = target + length, new_starts[replicate + 1] * width
-        for column in range(len(words)):
-            for word in range(length - 1 if target != source else -1, -1, -1):
-                words[column, np.uint64(target + word)] = words[column, np.uint64(source + word)]
-        for column in range(len(words) if first < stop else 0):
-            if is_blank[column] and is_uniform[column]:
-                value = blanks[column, 0]
-                for word in range(np.uint64(first), np.uint64(stop)):
-                    words[column, word] = value
-            elif is_blank[column]:
-                for word in range(first, stop):
-                    words[column, np.uint64(word)] = blanks[column, word % width]
+        for word in range(length - 1 if target != source else -1, -1, -1):
+            words[np.uint64(target + word)] = words[np.uint64(source + word)]
+        first, count = target + length, (new_starts[replicate + 1] * width - target - length) * fill
+        if is_uniform:
+            value = new[0]
+            for word in range(count):
+                words[np.uint64(first + word)] = value
+        elif len(new) == width:
+            for word in range(count):
+                words[np.uint64(first + word)] = new[word % width]
+        else:
+            for word in range(count):
+                words[np.uint64(first + word)] = new[np.uint64(target - source + word)]
 
 
 @kernel

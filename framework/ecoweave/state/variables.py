@@ -1,5 +1,6 @@
 """What a model's state is made of: variables, the levels they live at, and their axes."""
 
+import functools
 import math
 from collections.abc import Mapping
 from typing import Any, TypeAlias
@@ -80,7 +81,7 @@ class Variable:
     structural: bool = False
     """Whether the values only make sense with the rest of the state, so that the kit must not draw them."""
 
-    @property
+    @functools.cached_property
     def shape(self) -> tuple[int, ...]:
         return tuple(len(axis.values) for axis in self.axes)
 
