@@ -180,8 +180,8 @@ def _count_open(data: Any, walker: Any, weights: ew.Array, stream: Any) -> None:
     around, share = data
     if walker.moved == 0:
         share[walker.animal] = 0
-    else:
-        share[walker.animal] += not _in_cover(around, walker)
+    elif not _in_cover(around, walker):
+        share[walker.animal] += 1
 
 
 @ew.kernel(allocates=False)

@@ -216,15 +216,15 @@ def _walk(
 def _open_cells(extent: Any, passable: ew.Array, walker: Any, weights: ew.Array) -> None:
     """Weigh each neighbour 1 if it can be entered, and 0 if not."""
     columns, rows = extent[0], extent[1]
-    if not len(passable) and extent[2] != CLOSED and extent[3] != CLOSED:
+    is_clear = not len(passable) and extent[2] != CLOSED and extent[3] != CLOSED
+    if not is_clear and 0 < walker.column < columns - 1 and 0 < walker.row < rows - 1:
+        is_clear, corner = True, walker.cell - columns - 1
+        if len(passable):
+            for index in range(9):
+                is_clear &= passable[np.uint64(corner + index // 3 * columns + index % 3)]
+    if is_clear:
         for index in range(9):
             weights[index] = 1
-        return
-    if 0 < walker.column < columns - 1 and 0 < walker.row < rows - 1:
-        # Unsigned indices spare numba its test for negative ones.
-        corner = walker.cell - columns - 1
-        for index in range(9):
-            weights[index] = passable[np.uint64(corner + index // 3 * columns + index % 3)] if len(passable) else True
         return
     for index in range(9):
         column = folded(walker.column + index % 3 - 1, columns, extent[2])

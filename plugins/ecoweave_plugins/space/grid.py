@@ -58,8 +58,10 @@ class Grid:
 
 
 def _along(index: ew.Array, origin: float, spacing: float) -> ew.Array:
-    coordinate = np.empty(len(index))
-    _scale(index, float(origin), float(spacing), coordinate)
+    """Plain numpy, since checking a spec calls this and should not have to load numba."""
+    coordinate = index.astype(float)
+    coordinate *= spacing
+    coordinate += origin
     return coordinate
 
 
@@ -139,12 +141,6 @@ def folded(index: int, size: int, end: int) -> int:
 def beyond(index: int, size: int, end: int) -> bool:
     """Whether a column or row lies past a closed or an open edge."""
     return end >= CLOSED and not 0 <= index < size
-
-
-@ew.kernel
-def _scale(index: ew.Array, origin: float, spacing: float, coordinate: ew.Array) -> None:
-    for each in range(len(index)):
-        coordinate[each] = index[each] * spacing + origin
 
 
 @ew.kernel
