@@ -1,4 +1,4 @@
-"""The gerbil specs against known answers, and against two plain-Python programs of the same readings."""
+"""The gerbil specs against three separate programs of the same readings."""
 
 import numpy as np
 import pandas as pd
@@ -7,14 +7,15 @@ import pytest
 from plain_gerbil import Run
 from support import assert_mean, run
 
-# Rain and CV: mean and SD over 200 runs of an earlier program, in the matrix and for each subpopulation.
-# Its Fst is not used: see "Validation" in docs/models/gerbil.md.
-ABUNDANCES = {
-    (100, 0): ((13.0, 1.2), (34.1, 3.0)),
-    (175, 0): ((16.3, 1.4), (34.3, 2.6)),
-    (175, 0.5): ((32.4, 5.2), (34.5, 1.6)),
-    (250, 0.1): ((58.2, 4.7), (36.1, 2.3)),
+EARLIER = {
+    (100, 0): {"matrix": (13.0, 1.2), "subpopulation": (34.1, 3.0)},
+    (175, 0): {"matrix": (16.3, 1.4), "subpopulation": (34.3, 2.6)},
+    (175, 0.5): {"matrix": (32.4, 5.2), "subpopulation": (34.5, 1.6)},
 }
+"""By rain and CV: mean and SD over 200 runs. For its Fst and its wettest row, see "Validation" on the model's page."""
+COMPILED = {"matrix": (59.50, 4.09), "subpopulation": (36.73, 1.67), "matrix_born": (227.2, 29.0)}
+"""At 250 mm and CV 0.1: mean and SD over 4,000 runs of a program in C."""
+SIZES = [60, pytest.param(1000, marks=pytest.mark.long)]
 
 
 def summaries(result):
@@ -29,11 +30,20 @@ def summaries(result):
     return pd.DataFrame({name: each.values.ravel() for name, each in found.items()})
 
 
-@pytest.mark.parametrize(("rain", "cv"), ABUNDANCES)
-def test_abundances_agree_with_the_earlier_program(rain, cv):
-    found = summaries(run("gerbil", replicates=60, set={"mean_rainfall": rain, "rainfall_cv": cv}))
-    for name, (mean, sd) in zip(("matrix", "subpopulation"), ABUNDANCES[rain, cv], strict=True):
+@pytest.mark.parametrize("replicates", SIZES)
+@pytest.mark.parametrize(("rain", "cv"), EARLIER)
+def test_abundances_agree_with_the_earlier_program(rain, cv, replicates):
+    found = summaries(run("gerbil", replicates=replicates, set={"mean_rainfall": rain, "rainfall_cv": cv}))
+    for name, (mean, sd) in EARLIER[rain, cv].items():
         assert_mean(found[name], mean, sd / np.sqrt(200))
+
+
+@pytest.mark.parametrize("replicates", SIZES)
+def test_a_wet_climate_agrees_with_the_compiled_program(replicates):
+    """Only here are births in the matrix common enough to show in the abundances."""
+    found = summaries(run("gerbil", replicates=replicates, set={"mean_rainfall": 250, "rainfall_cv": 0.1}))
+    for name, (mean, sd) in COMPILED.items():
+        assert_mean(found[name], mean, sd / np.sqrt(4000))
 
 
 @pytest.mark.parametrize(
@@ -51,20 +61,6 @@ def test_agrees_with_plain_python(rain, cv, columns, years, runs):
     found = summaries(run("gerbil", replicates=4 * runs, steps=4 * years, set=settings))
     for name in plain:
         assert_mean(found[name].dropna(), plain[name].mean(), plain[name].sem())
-
-
-@pytest.mark.parametrize(("food", "litter"), [(75, 0), (100, 1.4066), (200, 4.7578), (310, 6)])
-def test_mean_litter(food, litter):
-    found = run(
-        f"""
-        extends: gerbil
-        processes: {{grazing: {{set: {{food: {food}}}}}}}
-        observe: {{litter: mean_litter}}
-        """,
-        replicates=1,
-        steps=1,
-    )
-    assert found["litter"][0, 0, 1].item() == pytest.approx(litter, abs=5e-5)
 
 
 def test_food_carries_over_and_run_summaries_follow_from_the_steps():

@@ -93,6 +93,14 @@ def test_age_at_departure_follows_equation_12():
     assert_shares(np.bincount(edges.searchsorted(days)), np.diff(left, prepend=0, append=1))
 
 
+def test_the_shares_that_have_left_by_9_12_and_18_months():
+    crowd = {"use": "founders", "count": 100_000, "rows": 5, "columns": 5}
+    drawn = {"use": "table", "at": "end", "columns": {"months": "round(departure_step * 12e6 / 365) / 1e6"}}
+    months = variant(0, 1, setup={"crowd": crowd}, observe={"drawn": drawn})["drawn"]["months"]
+    assert (months.min(), months.max()) == (9, 28)
+    assert_shares(np.bincount(np.searchsorted([9, 12, 18], months)), np.diff([0, 0.1393, 0.4109, 0.7394, 1]))
+
+
 def test_breeding_follows_equations_1_and_2():
     """Subpopulation 1 keeps two of its four females, and subpopulation 2, a best area, two of its three."""
     removed = "sex == female and territory in [1, 2, 5]"
@@ -176,6 +184,18 @@ def test_a_rule_can_be_removed(rule):
     (walk,) = (entry.component for entry in entries if entry.name == "dispersal")
     assert len(walk.rules) == 5
     assert rule not in walk.rules
+
+
+def test_every_scenario_of_the_study_runs_and_changes_the_walk():
+    """Thirty dispersers are released, as the first cubs would not set out within so short a run."""
+    changes = {
+        "setup.released": {"use": "founders", "count": 30, "cells": "cover", "set": {"stage": "disperser"}},
+        "observe.walked": {"use": "total", "of": "path_length", "at": "end"},
+    }
+    with_releases = {"extends": "lynx_study", "scenarios": {"open_risk": [5.8]}}
+    assert len(ew.load("lynx_study").scenarios) == 57
+    walked = run(with_releases, steps=5, replicates=1, set=changes)["walked"].values.ravel()
+    assert len(set(walked)) == len(walked) == 19
 
 
 @pytest.mark.long

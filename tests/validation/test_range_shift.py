@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 import ecoweave as ew
 from ecoweave_plugins.environment.habitat import mean_quality
@@ -46,6 +46,16 @@ def test_the_centre_moves_for_a_hundred_generations_after_the_burn_in():
     assert centre.tolist() == [25 * min(max(step - 5, 0), 100) for step in range(156)]
 
 
+def test_the_founders():
+    founders = run("range_shift", steps=0, replicates=20)
+    patches = founders["patches"]
+    assert set(patches["x"]) == {-100, -50, 0, 50, 100}
+    assert patches["size"].tolist() == [50] * 50 * 20
+    # The sum of ten alleles from N(-1, 1), through A12: about 20 patches.
+    expected = stats.norm(-10, 10**0.5).expect(lambda total: 1000 * special.expit(total / 2))
+    assert_mean(founders["mean_dispersal_distance"] / 50, expected)
+
+
 def agrees(ours, mean, sd):
     """With the authors' mean of 3 runs. Their SD from so few is rough, so ours stands in where it is larger."""
     ours = np.asarray(ours).ravel()
@@ -79,6 +89,22 @@ def test_one_generation_in_place_follows_the_density_term(name, density_term):
     young = run(name, steps=1, replicates=60, set={"processes.dispersal": None, "gradient": 0})["abundance"][0, :, 1]
     mean_fitness = 3 / np.sqrt(3**2 + 10 * 0.025**2)
     assert_mean(young, 2500 * 2 * mean_fitness * np.exp(-density_term * 50 / 100))
+
+
+@pytest.mark.parametrize(
+    ("name", "per_female"),
+    [("range_shift", 2 * 2 * 2**-0.5), ("range_shift_as_printed", 2 * 2 * np.exp(-1) * 25.5 / 50)],
+)
+def test_the_program_counts_the_fitness_of_females_and_the_appendix_that_of_all(name, per_female):
+    """Males are made all but unfit, so mean fitness is the share of females: 25.5 of 50 in a female's patch."""
+    changes = {"processes.dispersal": None, "processes.selection.trait": "0 if sex == female else 15", "gradient": 0}
+    young = run(name, steps=1, replicates=20, set=changes)["abundance"][0, :, 1]
+    assert_mean(young, 1250 * per_female)
+
+
+def test_a_patch_of_one_sex_has_no_young():
+    changes = {"processes.dispersal": None, "setup.founders.female_share": 1}
+    assert run("range_shift", steps=1, set=changes)["abundance"].values[0].tolist() == [[2500, 0]] * 2
 
 
 @pytest.mark.long

@@ -146,6 +146,15 @@ def test_a_climate_scenario_month_by_month():
     assert result["quasi_extinction_time"].values[3, 2] == np.flatnonzero(states.sum(axis=1) < 50)[0] + 1
 
 
+def test_quasi_extinction_is_the_first_month_with_fewer_than_five_females():
+    changes = {"area": 0.3, "initial": [0, 4, 2], "observe.monthly": "abundance"}
+    result = run("striped_mouse_study", replicates=20, steps=24, set=changes)
+    below = result["monthly"].values[..., 1:] < 5
+    expected = np.where(below.any(axis=-1), below.argmax(axis=-1) + 1, np.nan)
+    assert len(np.unique(expected)) > 3
+    np.testing.assert_array_equal(result["quasi_extinction_time"], expected)
+
+
 def test_the_perturbations_raise_one_driver_by_one_per_cent():
     full = ew.load("striped_mouse_perturbations")
     assert (full.replicates, full.layout.steps) == (10_000, (2400,) * 3)
