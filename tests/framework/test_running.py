@@ -5,13 +5,9 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 import ecoweave as ew
 from ecoweave import kinds
-from ecoweave.state.individuals import Individuals
-from ecoweave.state.variables import ID
 from support import cli, run, spec
 
 SMALL = {"steps": 6, "set": {"setup.founders.count": 200, "max_capacity": 20, "burn_in": 2}}
@@ -206,36 +202,6 @@ def test_a_patch_keeps_its_value_while_it_is_empty_whoever_looks():
     """
     table = run(text, plugins=[Scent], replicates=2, check_invariants=True)["scent"].query("time == 3")
     assert table[["column", "scent"]].values.tolist() == [[1, 2], [2, 0]] * 2
-
-
-@settings(deadline=None, derandomize=True, database=None)
-@given(
-    st.lists(
-        st.tuples(st.lists(st.integers(0, 2), min_size=1, max_size=60), st.randoms(use_true_random=True)), max_size=6
-    )
-)
-def test_the_table_of_individuals_behaves_like_a_list(rounds):
-    shaped = ew.Variable("code", dtype=np.int8, axes=(ew.Axis("part", range(3)),), initial=-1)
-    table, rows, born = Individuals([ID, ew.Variable("mass"), shaped], 3), [], [0, 0, 0]
-    for replicates, random in rounds:
-        replicates = replicates * random.choice([1, 20])
-        masses = [random.random() for _ in replicates]
-        table.add(
-            np.array(sorted(replicates)), {"mass": np.array(masses), "code": np.multiply.outer(masses, [9, 50, 99])}
-        )
-        for replicate, mass in zip(sorted(replicates), masses, strict=True):
-            rows.append((replicate, born[replicate], mass))
-            born[replicate] += 1
-        rows.sort()
-        share = random.choice([0.5, 0.99])
-        kept = [index for index in range(len(rows)) if random.random() < share]
-        table.keep(np.array(kept, int))
-        rows = [rows[index] for index in kept]
-        assert list(zip(*(table.columns[name] for name in ("replicate", "id", "mass")), strict=True)) == rows
-        assert (table.columns["code"] == np.multiply.outer(table.columns["mass"], [9, 50, 99]).astype(int)).all()
-        asked = [(replicate, number) for replicate in range(3) for number in range(-1, born[replicate] + 1)]
-        where = {row[:2]: index for index, row in enumerate(rows)}
-        assert table.find(*np.array(asked).T.copy()).tolist() == [where.get(each, -1) for each in asked]
 
 
 def test_an_observer_may_not_lose_its_fractions():

@@ -24,7 +24,7 @@ WALK = """
           pairing: {use: pairing_by_residence, breeders: 3, where: %s}
     observe:
       animals: {use: table, variables: [id, sex, column, row, heading, mate, paired]}
-      moves: {use: table, event: move, variables: [id, column, row]}
+      moves: {use: table, event: move, variables: [id, column, row, heading, path_length]}
       abundance: {use: count}
 """
 
@@ -42,8 +42,17 @@ def test_turns_are_rounded_normal_and_lead_to_the_nearest_neighbour(variance):
     assert np.allclose(two["row"] - one["row"], np.sin(angle))
 
 
-def test_no_move_enters_a_full_cell():
-    result = run(WALK % (1, 5, 5, 60, 5, 3, "false"))
+def test_a_move_has_its_own_heading_and_path_length():
+    moves = run(WALK % (1, 9, 9, 30, 5, 9999, "false"))["moves"].sort_values("id", kind="stable")
+    assert moves["path_length"].tolist() == [1, 2, 3, 4, 5] * 30
+    later = moves[moves["path_length"] > 1]
+    steps, angle = moves[["column", "row"]].diff().loc[later.index], np.radians(90 * np.round(later["heading"] / 90))
+    assert np.allclose(steps, np.c_[np.cos(angle), np.sin(angle)])
+
+
+@pytest.mark.parametrize("capacity", [3, 2.1])
+def test_no_move_enters_a_full_cell(capacity):
+    result = run(WALK % (1, 5, 5, 60, 5, capacity, "false"))
     cell = {each.id: (each.column, each.row) for each in result["animals"].query("time == 0").itertuples()}
     found = []
     for move in result["moves"].itertuples():

@@ -102,7 +102,7 @@ def _as_words(variable: Variable, values: Array, rows: int) -> Array:
     shape = variable.shape
     if values.shape not in ((rows, *shape), shape):
         values = np.broadcast_to(values, (rows if values.ndim > len(shape) else 1, *shape))
-    flat = np.ascontiguousarray(values, variable.dtype).reshape(-1)
+    flat: Array = np.ascontiguousarray(values, variable.dtype).reshape(-1)
     flat = flat if flat.flags.writeable else flat.copy()  # numba would compile again for a read-only array.
     return flat.view(np.uint8 if flat.itemsize * math.prod(shape) % 8 else np.uint64)
 

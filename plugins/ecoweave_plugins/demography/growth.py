@@ -49,7 +49,7 @@ class DensityDependentGrowth(ew.Process):
     into: str = parameter(kinds.Name(), "The variable that gets the number.", default="young")
 
     citations = (
-        "Ricker, W. E. 1954. Stock and recruitment. Journal of the Fisheries Board of Canada 11:559-623.",
+        "Ricker, W. E. 1954. Stock and recruitment. Journal of the Fisheries Research Board of Canada 11:559-623.",
         "Maynard Smith, J. and Slatkin, M. 1973. The stability of predator-prey systems. Ecology 54:384-391.",
     )
     example = """

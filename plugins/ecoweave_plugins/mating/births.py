@@ -1,5 +1,7 @@
 """Adding newborns: what every component that chooses parents ends with."""
 
+import numpy as np
+
 import ecoweave as ew
 from ecoweave_plugins.variables import MALE
 
@@ -14,7 +16,7 @@ def declare_litters(model: ew.Declaration, name: str) -> None:
 def draw_sexes(rows: ew.Rows, female_share: ew.Formula) -> ew.Array:
     """A sex for each row."""
     is_female = rows.random.bernoulli(rows[female_share] if female_share.constant is None else female_share.constant)
-    return MALE - is_female.astype(int)
+    return np.asarray(MALE - is_female.astype(int))
 
 
 def bear(mothers: ew.Rows, father_ids: ew.Array | int, female_share: ew.Formula) -> None:

@@ -105,8 +105,8 @@ def _pools(place: ew.Array, sex: ew.Array, weight: ew.Array, places: int) -> tup
     for animal in range(len(place)):
         if place[animal] >= 0 and sex[animal] >= 0:
             own = np.uint64(2 * place[animal] + sex[animal])
-            member = np.uint64(filled[own])
-            members[member], weights[member] = animal, weight[animal]
+            slot = np.uint64(filled[own])
+            members[slot], weights[slot] = animal, weight[animal]
             filled[own] += 1
     running, heaviest = np.empty(starts[-1]), np.zeros(2 * places)
     for pool in range(2 * places):

@@ -25,7 +25,8 @@ from ecoweave_plugins.space.grid import CLOSED, Grid, folded, require_grid
 from ecoweave_plugins.variables import HEADING, PASSABLE
 
 ORDERS = ("random", "random_by_cell", "oldest_first")
-_NO_HEADINGS, _NO_CELLS, _NO_TRAIL = np.zeros(0), np.zeros(0, np.int64), np.zeros((0, 3), np.int64)
+_AT_EACH_MOVE = ("column", "row", "heading", "path_length")
+_NO_HEADINGS, _NO_CELLS, _NO_TRAIL = np.zeros(0), np.zeros(0, np.int64), np.zeros((0, 5))
 _LENGTHS = np.hypot(ACROSS, DOWN)
 
 
@@ -34,7 +35,8 @@ class CorrelatedWalk(Movement):
     """Each individual makes a number of moves to neighbouring cells, each in a direction that follows from the last.
 
     One finishes before the next starts. `turning` chooses the moves, never across a closed edge or into an
-    impassable cell. The `rules` apply in order at every move: they can steer it, or end the walk.
+    impassable cell. The `rules` apply in order at every move: they can steer it, or end the walk. A `move` event has
+    the position, heading and path length of that move; other variables are as the whole walk left them.
     """
 
     steps: ew.Formula = parameter(
@@ -116,7 +118,7 @@ def walk(
         where = context.where if turning else None
         nested = (own, nested) if where is None else (own, nested, walkers[where])
         classes = ((type(rule), where is not None), *classes)
-    trail = np.empty((int(moves.sum()), 3), np.int64) if now.wants("move") else _NO_TRAIL
+    trail = np.empty((int(moves.sum()), 5)) if now.wants("move") else _NO_TRAIL
     cells = _cells(grid, walkers) if order == "random_by_cell" else _NO_CELLS
     kept = (now.column("heading"), now.column("path_length")) if turning else (_NO_HEADINGS, _NO_HEADINGS)
     steering: Any = type(turning) if turning else None
@@ -127,7 +129,8 @@ def walk(
     )
     now.touch()
     if len(trail):
-        walkers.take(trail[:made, 0]).assuming({"column": trail[:made, 1], "row": trail[:made, 2]}).emit("move")
+        turn, *values = trail[:made].T
+        walkers.take(turn.astype(int)).assuming(dict(zip(_AT_EACH_MOVE, values, strict=True))).emit("move")
     for (rule, context), own in zip(rules, data, strict=True):
         rule.conclude(context, walkers, own)
 
@@ -205,6 +208,7 @@ def _walk(
                 column[animal], row[animal], heading[animal] = walker.column, walker.row, walker.heading
                 if len(trail):
                     trail[made, 0], trail[made, 1], trail[made, 2] = turn, walker.column, walker.row
+                    trail[made, 3], trail[made, 4] = walker.heading, path_length[animal]
                     made += 1
                 _arrive(rules, walker, weights, stream)
             _leave(rules, walker, weights, stream)

@@ -73,7 +73,7 @@ def _split(bins: ew.Array, codes: ew.Array, size: int) -> int:
     """Split each bin by one more variable. Returns how many have no value, and so no bin."""
     unknown = 0
     for row in range(len(bins)):
-        code = np.int64(codes[row])
+        code = int(codes[row])
         bins[row] = bins[row] * size + min(code, size - 1) if (bins[row] >= 0) & (code >= 0) else ew.NONE
         unknown += code < 0
     return unknown

@@ -119,22 +119,10 @@ class TerritorySettlement(StandingRule):
 
     def data(self, now: ew.Context, walkers: ew.Rows) -> tuple[Any, ...]:
         layout, everyone = now.plan, now.all()
-        return (
-            *(layout.in_sight, layout.bordered, np.empty((layout.count, 2), np.int64), everyone.starts),
-            *(
-                now.column("column"),
-                now.column("row"),
-                now.column("sex"),
-                everyone[self.holders],
-                now.column(f"{layout.level}_habitat"),
-            ),
-            *(
-                walkers[self.needs_mate],
-                everyone.peek(self.rank),
-                everyone.peek(self.contestable),
-                np.zeros(len(everyone), np.int8),
-            ),
-        )
+        ground = (layout.in_sight, layout.bordered, np.empty((layout.count, 2), np.int64), everyone.starts)
+        column, row, sex, habitat = map(now.column, ("column", "row", "sex", f"{layout.level}_habitat"))
+        contests = (everyone[self.rank], everyone[self.contestable], np.zeros(len(everyone), np.int8))
+        return *ground, column, row, sex, everyone[self.holders], habitat, walkers[self.needs_mate], *contests
 
     def conclude(self, now: ew.Context, walkers: ew.Rows, data: tuple[Any, ...]) -> None:
         outcome = data[-1]
