@@ -149,3 +149,29 @@ def test_a_matrix_may_be_an_array(rows):
 def test_wrong_types(call, message):
     with pytest.raises(ew.InputError, match=message):
         call()
+
+
+def test_a_result_never_gives_the_values_of_the_run_that_replaced_it():
+    def starting_with(count):
+        changes = {"setup.plants.initial": [count, 0], "setup.birds": {"use": "founders", "count": count}}
+        changes["observe.birds"] = {"use": "table", "variables": ["id"], "at": "end"}
+        return ew.run("a.yaml", "a.h5", set=changes, force=True)
+
+    unread = starting_with(1)
+    with starting_with(2) as closed:
+        outliving = closed["abundance"]
+    assert outliving[0, 0, 0] == 2
+    with starting_with(3) as closed:
+        lazy = closed["abundance"]
+    with starting_with(4) as last:
+        assert (last["abundance"][0, 0, 0], len(last["birds"])) == (4, 4)
+    for read in (
+        lambda: unread["abundance"],
+        lambda: unread["birds"],
+        lambda: lazy.values,
+        lambda: ew.load(unread),
+        lambda: ew.analyse("viability", unread),
+    ):
+        with pytest.raises(ew.InputError, match="has been replaced"):
+            read()
+    assert "abundance, birds" in repr(unread)

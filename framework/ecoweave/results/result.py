@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
-from ecoweave.errors import suggest
+from ecoweave.errors import InputError, suggest
 from ecoweave.results.provenance import open_result
 
 if TYPE_CHECKING:
@@ -15,34 +15,67 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
+Stamp = tuple[int, int, int] | None
+
+
+def _stamp(path: Path) -> Stamp:
+    """What tells a file from another that later takes its name."""
+    try:
+        status = path.stat()
+    except (OSError, ValueError):
+        return None
+    return status.st_ino, status.st_size, status.st_mtime_ns
+
+
+def _unchanged(path: Path, stamp: Stamp) -> Path:
+    """A result is read as it is used, and must never give the values of a later run as its own."""
+    if _stamp(path) not in (stamp, None):
+        raise InputError(
+            f"'{path}' has been replaced since this result was opened. "
+            "Open it again for the new values; to keep both, give each run its own output"
+        )
+    return path
+
+
+def _netcdf(path: Path, stamp: Stamp, mode: str) -> Any:
+    import h5netcdf
+
+    return h5netcdf.File(str(_unchanged(path, stamp)), mode, decode_vlen_strings=True)
+
+
 class Result:
     """`result["abundance"]` is a lazy xarray array, or a pandas table; `result.data` has all the arrays."""
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
-        self.path = Path(path).absolute()
-        with open_result(Path(path)) as file:
+        path = Path(os.path.expanduser(path))
+        self._path, self._stamp = path.absolute(), _stamp(path)
+        with open_result(path) as file:
             provenance = file["provenance"].attrs
             self.title: str = file.attrs["title"]
             self.seed = int(file.attrs["seed"])
             self.spec_text: str = provenance["spec"]
             """The resolved spec, as YAML."""
             self.versions: dict[str, str] = json.loads(provenance["versions"]) | json.loads(provenance["plugins"])
-            self.tables: tuple[str, ...] = tuple(
-                name for name in file if name != "provenance" and hasattr(file[name], "keys")
-            )
+            observed = [name for name in file if "last_steps" in file[name].attrs]
+            self._tables = [name for name in observed if hasattr(file[name], "keys")]
+            self._names = sorted(observed, key=self._tables.__contains__)
+
+    @property
+    def path(self) -> Path:
+        return _unchanged(self._path, self._stamp)
 
     @functools.cached_property
     def data(self) -> "xr.Dataset":
         import xarray as xr
 
-        return xr.open_dataset(self.path, engine="h5netcdf", decode_times=False, decode_timedelta=False, cache=False)
+        # xarray opens the file again whenever an array is read after `close`, so the check goes in its opener.
+        store = xr.backends.H5NetCDFStore(xr.backends.CachingFileManager(_netcdf, self._path, self._stamp, mode="r"))
+        return xr.open_dataset(store, engine="store", decode_times=False, decode_timedelta=False, cache=False)
 
-    def table(self, name: str) -> "pd.DataFrame":
-        """A table, read whole. Labelled columns are categorical."""
+    def _table(self, name: str) -> "pd.DataFrame":
+        """Read whole. Labelled columns are categorical."""
         import pandas as pd
 
-        if name not in self.tables:
-            raise KeyError(f"no table '{name}'.{suggest(name, self.tables)}")
         columns = {}
         with open_result(self.path) as file:
             for key, dataset in file[name].items():
@@ -53,18 +86,18 @@ class Result:
         return pd.DataFrame(columns)
 
     def __getitem__(self, name: str) -> Any:
-        if name in self.tables:
-            return self.table(name)
+        if name in self._tables:
+            return self._table(name)
         if name not in self.data.variables:
             raise KeyError(f"no observation '{name}'.{suggest(name, self)}")
         return self.data[name]
 
     def __contains__(self, name: object) -> bool:
-        return name in self.tables or name in self.data.variables
+        return name in self._tables or name in self.data.variables
 
     def __iter__(self) -> Iterator[str]:
         """The names of the observations."""
-        return iter([*map(str, self.data.data_vars), *self.tables])
+        return iter(self._names)
 
     def close(self) -> None:
         if "data" in vars(self):
@@ -77,4 +110,4 @@ class Result:
         self.close()
 
     def __repr__(self) -> str:
-        return f"<Result '{self.title}': {', '.join(self)}>"
+        return f"<Result '{self.title}': {', '.join(self._names)}>"

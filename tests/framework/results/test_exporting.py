@@ -25,7 +25,8 @@ def test_csv_holds_every_value_exactly(walkers, monkeypatch):
     with ew.open(walkers) as result:
         for name in result:
             found = pd.read_csv(f"walkers_export/{name}.csv", converters={"mean_x": lambda text: float(text or "nan")})
-            expected = result[name] if name in result.tables else result[name].to_dataframe().reset_index()
+            stored = result[name]
+            expected = stored if isinstance(stored, pd.DataFrame) else stored.to_dataframe().reset_index()
             if name == "land":
                 expected["land"] = np.array(["grass", "wood"])[expected["land"]]
             assert set(found.columns) == {*expected.columns, "survival", "moves"}

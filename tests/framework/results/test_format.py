@@ -23,7 +23,7 @@ COMMANDS = [("inspect",), ("plot",), ("report",), ("export",), ("diff", "walkers
 def test_format_1_opens_with_its_values(walkers):
     with ew.open(walkers) as result:
         assert (result.title, result.seed) == ("Walkers on a synthetic map", 1)
-        assert list(result)[:2] + list(result.tables) == ["abundance", "sexes", "paths", "genotypes"]
+        assert list(result)[:2] + list(result)[-2:] == ["abundance", "sexes", "paths", "genotypes"]
         assert result["abundance"].dims == ("scenario", "replicate", "time")
         assert result["abundance"][4, 0].values.tolist() == ABUNDANCE
         assert result["survival"].values.tolist() == [0.6, 0.6, 0.6, 0.9, 0.9, 0.9]
