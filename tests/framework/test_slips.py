@@ -1,5 +1,6 @@
 """A slip on the command line or in a call loses nothing, and is told the way out."""
 
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -113,7 +114,33 @@ def test_an_interrupt_during_imports_is_quiet():
         main(["specs"])
     """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=False)
-    assert (done.returncode, done.stderr) == (130, "")
+    assert (done.returncode, done.stderr) == (1, "ecoweave: stopped\n")
+
+
+def test_an_interrupt_within_any_command_has_the_same_status(monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("ecoweave.spec.spec.load_spec", interrupt)
+    for command in ("check", "run", "describe"):
+        outcome = cli(command, "a.yaml")
+        assert (outcome.status, outcome.err) == (1, "ecoweave: stopped\n")
+
+
+def test_help_is_whole_and_free_of_python():
+    listing = cli("-h").out
+    assert "..." not in listing.partition("Commands:")[2]
+    assert cli("inspect", "-h").out.startswith("Usage: ecoweave inspect FILE [NAME]... [OPTIONS]\n")
+    commands = re.findall(r"^  (\w+)", listing.partition("Commands:")[2].partition("To begin")[0], re.MULTILINE)
+    assert len(commands) == 12
+    for command in commands:
+        assert not re.search(r"[{<]\w|None", cli(command, "--help").out), command
+
+
+def test_a_word_finds_the_components_that_mention_it():
+    assert "\n  age_specific_survival " in refusal("components", "survival")
+    assert "\n  fat_tailed_dispersal_kernel " in refusal("components", "Movement")
+    assert "Did you mean 'litter'?" in refusal("components", "littter")
 
 
 def test_an_opened_result_is_a_spec():

@@ -9,8 +9,12 @@ def main(arguments: list[str] | None = None) -> None:
     """Exit with 0 when done, 2 when the user's input is at fault, and 1 for anything else."""
     try:
         _run(arguments)
-    except KeyboardInterrupt:  # Typer catches only those that come once it has been imported and started.
-        sys.exit(130)
+    except (KeyboardInterrupt, SystemExit) as error:
+        # Once typer has started, it turns Ctrl-C into the status 130.
+        if isinstance(error, SystemExit) and error.code != 130:
+            raise
+        print("ecoweave: stopped", file=sys.stderr)
+        sys.exit(1)
 
 
 def _run(arguments: list[str] | None) -> None:

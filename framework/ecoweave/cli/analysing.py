@@ -16,7 +16,9 @@ if TYPE_CHECKING:
 def analyse(
     words: Annotated[
         list[str] | None,
-        typer.Argument(metavar="NAME INPUT", help="An analysis; a spec, a result or a table; the analysis's options."),
+        typer.Argument(
+            metavar="[NAME [INPUT]]", help="An analysis; a spec, a result or a table; the analysis's options."
+        ),
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON in place of text.")] = False,
     replicates: Replicates = None,

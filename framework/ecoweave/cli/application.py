@@ -2,14 +2,36 @@
 
 import importlib
 import pkgutil
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperArgument, TyperCommand
 
 from ecoweave import cli
 
+
+class _Command(TyperCommand):
+    """Shows arguments as their metavars are written. Typer would add braces and Python's types."""
+
+    def _arguments(self) -> list[TyperArgument]:
+        return [each for each in self.params if isinstance(each, TyperArgument)]
+
+    def collect_usage_pieces(self, ctx: Any) -> list[str]:
+        return [*(str(each.metavar) for each in self._arguments()), "[OPTIONS]"]
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        arguments = {str(each.metavar): each.help or "" for each in self._arguments()}
+        options = [each.get_help_record(ctx) for each in self.get_params(ctx) if not isinstance(each, TyperArgument)]
+        for title, rows in (("Arguments", list(arguments.items())), ("Options", list(filter(None, options)))):
+            if rows:
+                with formatter.section(title):
+                    formatter.write_dl(rows)
+
+
 app = typer.Typer(
     help="Compose population models from process components, run them, and look at the results.",
+    epilog="To begin: `ecoweave new my_model` writes a small spec to edit and run.",
+    context_settings={"help_option_names": ["-h", "--help"]},
     no_args_is_help=True,
     add_completion=False,
     rich_markup_mode=None,
@@ -17,7 +39,9 @@ app = typer.Typer(
 )
 for module in sorted((found.name for found in pkgutil.iter_modules(cli.__path__)), key=lambda name: name != "running"):
     for command in getattr(importlib.import_module(f"{cli.__name__}.{module}"), "COMMANDS", ()):
-        app.command(context_settings=getattr(command, "context_settings", None))(command)
+        summary = command.__doc__.partition(". ")[0].rstrip(".") + "."  # Whole, where typer would cut it short.
+        settings = getattr(command, "context_settings", None)
+        app.command(cls=_Command, short_help=summary, context_settings=settings)(command)
 
 
 def _print_version(asked: bool) -> None:

@@ -1,11 +1,15 @@
 """`specs` and `components`."""
 
-from typing import Annotated
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from ecoweave.cli.options import Plugins, registry_with
 from ecoweave.errors import InputError, suggest
+
+if TYPE_CHECKING:
+    from ecoweave.components import Component
 
 
 def specs(plugins: Plugins = None) -> None:
@@ -28,7 +32,7 @@ def components(
     plugins: Plugins = None,
     markdown: Annotated[bool, typer.Option("--markdown", help="Print the whole reference as Markdown.")] = False,
 ) -> None:
-    """List the components, or show one's parameters, variables and invariants."""
+    """List the components, or show one. That gives its parameters, variables, invariants and an example."""
     from ecoweave import reference
 
     registry = registry_with(plugins)
@@ -36,8 +40,21 @@ def components(
         print(reference.manual(registry) if markdown else reference.listing(registry))
     elif name in registry.components:
         print(reference.page(registry.components[name], registry, markdown))
+    elif found := _mentioning(name, registry.components):
+        raise InputError(f"no component '{name}'. These mention it:\n" + "\n".join(found))
     else:
         raise InputError(f"no component '{name}'.{suggest(name, sorted(registry.components))}")
+
+
+def _mentioning(word: str, components: "Mapping[str, type[Component]]") -> list[str]:
+    """A line for each component with the word in its name, its summary or its topic, which is its package."""
+    found = {
+        name: cls.summary()
+        for name, cls in sorted(components.items())
+        if word.lower() in f"{name} {cls.summary()} {cls.__module__.partition('.')[2]}".lower()
+    }
+    width = max(map(len, found), default=0)
+    return [f"  {name:{width}}  {summary}" for name, summary in found.items()]
 
 
 COMMANDS = (specs, components)

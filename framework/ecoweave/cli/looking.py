@@ -9,7 +9,6 @@ import typer
 from ecoweave.cli.options import Force, Plugins, ResultFile, Settings, SpecName, registry_with, spec_from
 from ecoweave.errors import InputError
 
-Names = Annotated[list[str] | None, typer.Argument(metavar="[NAME]...", help="Observations. By default, all.")]
 Selections = Annotated[
     list[str] | None,
     typer.Option(
@@ -29,7 +28,7 @@ def inspect(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
     spec: Annotated[bool, typer.Option("--spec", help="Print the resolved spec instead.")] = False,
 ) -> None:
-    """Show what was run, what is stored, and each observation's mean and interval by scenario."""
+    """Summarise a result. It shows what was run, and each observation's mean and interval by scenario."""
     import json
 
     from ecoweave.results.contents import open_contents
@@ -81,7 +80,7 @@ def plot(
     plugins: Plugins = None,
     force: Force = False,
 ) -> None:
-    """Draw observations: trajectories, responses, extinction curves, maps, paths and matrices."""
+    """Draw a result's observations. They become trajectories, responses, extinction curves, maps or paths."""
     from ecoweave.results.contents import open_contents
     from ecoweave.results.plots.figures import drawings, write_figures
 
@@ -126,7 +125,7 @@ def report(
     ] = None,
     force: Force = False,
 ) -> None:
-    """Write one self-contained HTML page with figures, tables, the model's description and its provenance."""
+    """Write a result as one web page. It has figures, tables, the model's description and its provenance."""
     from ecoweave.results.contents import open_contents
     from ecoweave.results.destination import write_files
     from ecoweave.results.report import write_report
@@ -139,7 +138,7 @@ def report(
 
 
 def describe(spec: SpecName, settings: Settings = None, plugins: Plugins = None) -> None:
-    """Print a model's description in the order of the ODD protocol, as Markdown."""
+    """Print a model's description. It is Markdown, in the order of the ODD protocol."""
     from ecoweave import description
     from ecoweave.results.contents import open_contents
     from ecoweave.results.provenance import is_hdf5
@@ -154,7 +153,9 @@ def describe(spec: SpecName, settings: Settings = None, plugins: Plugins = None)
 
 def export(
     file: ResultFile,
-    names: Names = None,
+    names: Annotated[
+        list[str] | None, typer.Argument(metavar="[NAME]...", help="Observations. By default, all.")
+    ] = None,
     output: Annotated[
         Path | None,
         typer.Option(
@@ -173,7 +174,7 @@ def export(
     ] = None,
     force: Force = False,
 ) -> None:
-    """Write observations as tidy CSV, maps as GeoTIFF, or genotypes as GENEPOP."""
+    """Write observations for other programs. Any can be tidy CSV; maps, GeoTIFF; and genotypes, GENEPOP."""
     from ecoweave.results import export as exporting
     from ecoweave.results.contents import open_contents
     from ecoweave.results.selection import select
@@ -184,7 +185,7 @@ def export(
 
 
 def diff(first: ResultFile, second: ResultFile) -> None:
-    """Show how two results differ in spec, inputs, versions and values."""
+    """Show how two results differ. It compares their specs, inputs, versions and values."""
     from ecoweave.results.contents import open_contents
     from ecoweave.results.difference import difference
 

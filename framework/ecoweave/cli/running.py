@@ -44,8 +44,8 @@ def run(
 ) -> None:
     """Run a spec, or repeat a result, and write one HDF5 file."""
     from ecoweave.results.provenance import is_hdf5
+    from ecoweave.results.timings import profile_table
     from ecoweave.runner.progress import progress_bar
-    from ecoweave.runner.stopwatch import profile_table
     from ecoweave.runner.study import Options, run_study
 
     options = Options(
@@ -108,7 +108,7 @@ def check(
     settings: Settings = None,
     plugins: Plugins = None,
 ) -> None:
-    """Check a spec without running it, and report every problem, or else its scenarios, processes and output."""
+    """Check a spec without running it. It reports every problem, or else the scenarios, processes and output."""
     from ecoweave.runner.preview import preview
 
     loaded = spec_from(spec, settings, plugins, replicates, steps, seed)
