@@ -8,13 +8,16 @@ import warnings
 import weakref
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ecoweave.errors import InputError, SpecWarning
 from ecoweave.registry import Registry
 from ecoweave.results.result import Result
 from ecoweave.spec.nodes import Node, Origin
 from ecoweave.spec.spec import Source, Spec, load_spec
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 
 def load(
@@ -34,14 +37,17 @@ def load(
     spec = spec.path if isinstance(spec, Result) else spec
     if not isinstance(spec, str | os.PathLike | Mapping | Spec):
         raise _wrong("a spec is a path, a shipped spec's name, a dict, a Spec or a Result", spec)
+    if isinstance(spec, str) and "\n" in spec:
+        raise _wrong("a spec cannot be given as its text; save it in a file, or give a dict", spec)
     if set is not None and not (isinstance(set, Mapping) and all(isinstance(key, str) for key in set)):
         raise _wrong("set takes a dict of names and values, as in set={'speed': 2}", set)
     plugins = listed_plugins(plugins)
-    named = {"replicates": replicates, "time.steps": steps, "seed": seed}
-    values = dict(set or {}) | {key: value for key, value in named.items() if value is not None}
-    if isinstance(spec, Spec) and not values and not plugins:
+    overrides = {key: Node.of(value, Origin("set", Path.cwd()), None, key) for key, value in (set or {}).items()}
+    for key, value in {"replicates": replicates, "time.steps": steps, "seed": seed}.items():
+        if value is not None:
+            overrides[key] = Node.of(value, Origin(key.removeprefix("time."), Path.cwd()))
+    if isinstance(spec, Spec) and not overrides and not plugins:
         return spec
-    overrides = {key: Node.of(value, Origin("set", Path.cwd()), None, key) for key, value in values.items()}
     loaded = load_spec(spec, overrides, Registry([*(spec.registry.extra if isinstance(spec, Spec) else ()), *plugins]))
     for warning in loaded.warnings:
         warnings.warn(str(warning), SpecWarning, stacklevel=2)
@@ -59,8 +65,7 @@ def run(
     plugins: Sequence[Any] = (),
     workers: int | None = None,
     batch_size: int | None = None,
-    scheduler: str | None = None,
-    client: Any = None,
+    scheduler: "str | Client | None" = None,
     resume: bool = False,
     force: bool = False,
     check_invariants: bool = False,
@@ -70,7 +75,7 @@ def run(
     """Run a spec and open its result. Without `output`, the file is temporary and lasts as long as the result.
 
     A long run uses every core, unless `workers` says how many processes to use (1 is this one), or `scheduler` (an
-    address) or `client` sends it to dask.distributed. `resume` carries on an unfinished run, or adds replicates to a
+    address or a `Client`) sends it to dask.distributed. `resume` carries on an unfinished run, or adds replicates to a
     finished one; `force` replaces either. `profile` prints the time spent in each entry. None of these changes a value.
     """
     from ecoweave.results.timings import profile_table
@@ -80,11 +85,12 @@ def run(
     if not isinstance(output, str | os.PathLike | None):
         raise _wrong("the output is a file's path", output)
     loaded = load(spec, replicates=replicates, steps=steps, seed=seed, set=set, plugins=plugins)
+    is_client = hasattr(scheduler, "submit")
     options = Options(
         workers=workers,
         batch_size=batch_size,
-        scheduler=scheduler,
-        client=client,
+        scheduler=None if is_client else scheduler,
+        client=scheduler if is_client else None,
         resume=resume,
         force=force,
         check_invariants=check_invariants,
@@ -92,7 +98,7 @@ def run(
         temporary=output is None,
     )
     folder = Path(tempfile.mkdtemp(prefix="ecoweave-")) if output is None else None
-    path = folder / "result.h5" if folder else Path(output or "")
+    path = folder / "result.h5" if folder else Path(os.path.expanduser(output or ""))
     try:
         with progress_bar(loaded.name, progress) as bar:
             seconds = run_study(loaded, path, options, bar)

@@ -143,6 +143,13 @@ def test_a_word_finds_the_components_that_mention_it():
     assert "Did you mean 'litter'?" in refusal("components", "littter")
 
 
+def test_python_knows_the_home_folder_as_a_shell_does(monkeypatch, tmp_path):
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(tmp_path))
+    ew.run("~/a.yaml", "~/b.h5", seed=3).close()
+    assert ew.open("~/b.h5").seed == ew.open("b.h5").seed == 3
+
+
 def test_an_opened_result_is_a_spec():
     first = ew.run("a.yaml", seed=7)
     assert ew.load(first).seed == 7
@@ -162,6 +169,9 @@ def test_a_matrix_may_be_an_array(rows):
         (lambda: ew.run("a.yaml", set="a=0"), "set takes a dict"),
         (lambda: ew.run("a.yaml", 5), "the output is"),
         (lambda: ew.run(None), "a spec is"),
+        (lambda: ew.run(SPEC), "save it in a file"),
+        (lambda: ew.run("a.yaml", steps=-1), "^steps: expected a whole number"),
+        (lambda: ew.run("a.yaml", scheduler=8786), "the scheduler is an address"),
         (lambda: ew.load("a.yaml", plugins=3), "a plugin is"),
         (lambda: ew.open(None), "open takes"),
         (lambda: ew.analyse([[1]], "matrix"), "name comes first"),
