@@ -161,7 +161,7 @@ def facts(summary: Record) -> dict[str, str]:
         "Spec": summary["name"],
         "Run": f"{summary['status']}; written {summary['created']}",
         "Scenarios": f"{len(summary['scenarios']):,}" + (f", by {', '.join(swept)}" if swept else ""),
-        "Replicates": f"{summary['replicates']:,} of each",
+        "Replicates": f"{summary['replicates']:,}" + " of each" * (len(summary["scenarios"]) > 1),
         "Steps": f"{steps} (step: {summary['step']})",
         "Seed": summary["seed"],
         "Inputs": ", ".join(summary["inputs"]) or "none",

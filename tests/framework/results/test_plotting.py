@@ -61,6 +61,15 @@ def test_only_long_runs_with_a_calendar_are_shown_in_years(step, steps, expected
     assert sheet.Timescale.of(step, steps) == sheet.Timescale(*expected)
 
 
+def test_panels_share_one_legend_that_says_which_they_are(walkers):
+    with open_contents(walkers) as contents:
+        found = drawings(contents, ["abundance", "visits", "sexes"], ["moves=2"])
+        figure = composed([panel for draw in found.values() for panel in draw()])
+    assert legend(figure) == ["survival=0.6, moves=2", "survival=0.9, moves=2"]
+    assert figure.legends[0].get_title().get_text() == "(a, d–e)"
+    assert not any(axes.get_legend() for axes in figure.axes)
+
+
 def test_a_response_has_a_line_for_each_level_of_the_other_factor(result):
     figure = drawn(result.path, "visits", against="moves")
     totals = result["visits"].sum(["x", "y"]).values[3:]

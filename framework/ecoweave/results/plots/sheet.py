@@ -32,6 +32,7 @@ _STYLE: Any = {
     "axes.formatter.limits": (-5, 8),
     "legend.frameon": False,
     "legend.fontsize": 8,
+    "legend.title_fontsize": 8,
     "lines.linewidth": 1.4,
     "lines.markersize": 4,
     "image.cmap": "viridis",
@@ -135,12 +136,12 @@ def compose(panels: Sequence[Panel], title: str) -> Figure:
     margin = 0.13 * len(note.splitlines()) + 0.2 * len(title.splitlines()) + 0.2
     figure = Figure((width, sum(heights) * (1.15 if columns == 1 else 1) + margin), layout="constrained")
     grid = figure.add_gridspec(rows, columns, height_ratios=heights)
-    for number, panel in enumerate(panels):
-        axes = figure.add_subplot(grid[number])
+    frames = [figure.add_subplot(grid[number]) for number in range(count)]
+    for number, (panel, axes) in enumerate(zip(panels, frames, strict=True)):
         panel.draw(axes)
         letter = f"({_letter(number)}) " if count > 1 else ""
         axes.set_title(wrapped(letter + panel.title, 70 if columns == 1 else 44))
-    _add_legends(figure, count)
+    _add_legends(figure, frames)
     if title:
         figure.suptitle(title, x=0.01, ha="left", fontweight="bold", fontsize=10.5)
     if note:
@@ -153,22 +154,31 @@ def caption(panels: Sequence[Panel]) -> str:
     runs = [(note, list(run)) for note, run in itertools.groupby(range(len(panels)), lambda n: panels[n].note)]
     if len(runs) == 1:
         return panels[0].note
-    return " ".join(f"({'–'.join(map(_letter, sorted({run[0], run[-1]})))}) {note}" for note, run in runs if note)
+    return " ".join(f"({_stretch(run)}) {note}" for note, run in runs if note)
+
+
+def _stretch(neighbours: Sequence[int]) -> str:
+    return "–".join(map(_letter, sorted({neighbours[0], neighbours[-1]})))
 
 
 def _letter(number: int) -> str:
     return chr(ord("a") + number)
 
 
-def _add_legends(figure: Figure, panels: int) -> None:
-    """One beside the figure if every panel has the same; otherwise each has its own."""
-    keyed = [(axes, *axes.get_legend_handles_labels()) for axes in figure.axes if axes.get_legend_handles_labels()[1]]
-    if len(keyed) == panels and len({tuple(names) for _, _, names in keyed}) == 1:
-        _, handles, names = keyed[0]
-        figure.legend(handles[:24], [wrapped(name, 26) for name in names[:24]], loc="outside right center")
+def _add_legends(figure: Figure, panels: Sequence[Any]) -> None:
+    """The commonest goes beside the figure, where it hides nothing, with the letters of the panels that it is for."""
+    keys = [axes.get_legend_handles_labels() for axes in panels]
+    names = [tuple(each) for _, each in keys]
+    if not any(names):
         return
-    for axes, handles, names in keyed:
-        axes.legend(handles[:12], [wrapped(name, 30) for name in names[:12]], loc="best")
+    common = max(filter(None, names), key=names.count)
+    runs = [list(run) for shares, run in itertools.groupby(range(len(names)), lambda n: names[n] == common) if shares]
+    title = None if len(runs[0]) == len(panels) else wrapped(f"({', '.join(map(_stretch, runs))})", 26)
+    handles, _ = keys[runs[0][0]]
+    figure.legend(handles[:24], [wrapped(name, 26) for name in common[:24]], title=title, loc="outside right center")
+    for axes, (handles, own) in zip(panels, keys, strict=True):
+        if own and tuple(own) != common:
+            axes.legend(handles[:12], [wrapped(name, 30) for name in own[:12]], loc="best")
 
 
 def save(panels: Sequence[Panel], title: str, format: str, file: Path | IO[bytes], dpi: int = 200) -> None:
