@@ -78,8 +78,8 @@ def run(
     address or a `Client`) sends it to dask.distributed. `resume` carries on an unfinished run, or adds replicates to a
     finished one; `force` replaces either. `profile` prints the time spent in each entry. None of these changes a value.
     """
-    from ecoweave.results.timings import profile_table
     from ecoweave.runner.progress import progress_bar
+    from ecoweave.runner.stopwatch import profile_table
     from ecoweave.runner.study import Options, run_study
 
     if not isinstance(output, str | os.PathLike | None):

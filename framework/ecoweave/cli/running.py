@@ -44,8 +44,8 @@ def run(
 ) -> None:
     """Run a spec, or repeat a result, and write one HDF5 file."""
     from ecoweave.results.provenance import is_hdf5
-    from ecoweave.results.timings import profile_table
     from ecoweave.runner.progress import progress_bar
+    from ecoweave.runner.stopwatch import profile_table
     from ecoweave.runner.study import Options, run_study
 
     options = Options(

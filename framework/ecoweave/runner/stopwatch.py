@@ -68,10 +68,23 @@ class Profiler:
 
 
 def profile_table(seconds: Mapping[str, float]) -> str:
-    """The entries, slowest first, with their shares of the time outside compilation."""
-    working = {name: spent for name, spent in seconds.items() if name != COMPILING}
-    total, width = sum(working.values()) or 1.0, max(map(len, [*seconds, COMPILING]))
-    lines = [f"{'Entry':<{width}}  {'Seconds':>9}  {'Share':>6}"]
-    for name in sorted(working, key=lambda name: -working[name]):
-        lines.append(f"{name:<{width}}  {working[name]:9.3f}  {working[name] / total:6.1%}")
-    return "\n".join([*lines, f"{COMPILING:<{width}}  {seconds.get(COMPILING, 0.0):9.3f}"])
+    """The entries, slowest first, with their shares of the time outside compilation.
+
+    Those that would show as 0.000 s or 0.0% share one line.
+    """
+    rows = sorted((row for row in seconds.items() if row[0] != COMPILING), key=lambda row: -row[1])
+    total = sum(spent for _, spent in rows) or 1.0
+    slight = {name: spent for name, spent in rows if name != ENGINE and min(spent, spent / total) < 0.0005}
+    if len(slight) > 1:
+        rows = [
+            *(row for row in rows if row[0] not in slight),
+            (f"({len(slight)} other entries)", sum(slight.values())),
+        ]
+    width = max([len(COMPILING), *(len(name) for name, _ in rows)])
+    return "\n".join(
+        [
+            f"{'Entry':<{width}}  {'Seconds':>9}  {'Share':>6}",
+            *(f"{name:<{width}}  {spent:9.3f}  {spent / total:6.1%}" for name, spent in rows),
+            f"{COMPILING:<{width}}  {seconds.get(COMPILING, 0.0):9.3f}",
+        ]
+    )

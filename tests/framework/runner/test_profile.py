@@ -1,7 +1,6 @@
 """What `--profile` prints."""
 
-from ecoweave.results.timings import profile_table
-from ecoweave.runner.stopwatch import COMPILING, ENGINE
+from ecoweave.runner.stopwatch import COMPILING, ENGINE, profile_table
 
 
 def rows(seconds):
