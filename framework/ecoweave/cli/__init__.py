@@ -1,5 +1,7 @@
 """The command line. Commands import the engine when they are called, so that `--help` is quick."""
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -7,6 +9,9 @@ import sys
 
 def main(arguments: list[str] | None = None) -> None:
     """Exit with 0 when done, 2 when the user's input is at fault, and 1 for anything else."""
+    if arguments is None:  # The process is ours, and not a caller's.
+        gc.set_threshold(20_000)  # Importing makes many objects and no garbage.
+        atexit.register(gc.freeze)  # Spares the last collection, which would go through all of numba for nothing.
     try:
         _run(arguments)
     except (KeyboardInterrupt, SystemExit) as error:
