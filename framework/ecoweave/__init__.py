@@ -1,9 +1,10 @@
-"""Population models composed from process components. The names here, `kinds`, `draw` and `testing` are public."""
+"""Population models composed from process components. docs/compatibility.md says which names are public."""
 
 import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from ecoweave import draw, kinds
     from ecoweave.analysis import Analysis, analyse, watch
     from ecoweave.api import load, open, run
     from ecoweave.components import Observer, Process, component, invariant, parameter
@@ -75,9 +76,11 @@ __all__ = [
     "Variable",
     "analyse",
     "component",
+    "draw",
     "hookimpl",
     "invariant",
     "kernel",
+    "kinds",
     "load",
     "open",
     "parameter",
@@ -91,6 +94,8 @@ if not TYPE_CHECKING:
         for module, names in _HOMES.items():
             if name in names:
                 return globals().setdefault(name, getattr(importlib.import_module(f"ecoweave.{module}"), name))
+        if name in ("draw", "kinds"):
+            return importlib.import_module(f"ecoweave.{name}")
         if name == "__version__":
             return importlib.import_module("importlib.metadata").version("ecoweave")
         raise AttributeError(f"module 'ecoweave' has no attribute '{name}'")

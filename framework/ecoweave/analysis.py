@@ -1,6 +1,5 @@
 """Analyses: calculations on a spec, a result or a table that plugins contribute."""
 
-import inspect
 import os
 import re
 import tempfile
@@ -12,8 +11,8 @@ from typing import TYPE_CHECKING, Any, ClassVar, dataclass_transform
 import attrs
 import numpy as np
 
-from ecoweave.components import Parameter, parameter
-from ecoweave.errors import ComponentError, InputError, SpecError, suggest
+from ecoweave.components import Parameter, freeze, parameter, parameters_of, snake_case, summary_of
+from ecoweave.errors import InputError, SpecError, suggest
 from ecoweave.formulas.scope import Scope
 from ecoweave.hookspecs import hookimpl
 from ecoweave.inputs.cells import MOST_CELLS
@@ -43,20 +42,18 @@ RESERVED_OPTIONS = ("set", "plugin", "plugins", "replicates", "steps", "seed", "
 class Analysis:
     """Something that `ecoweave analyse NAME INPUT` can do. Its docstring is its help.
 
-    A subclass gives its `name`, declares its options with `parameter` as a component does, and defines a method for
-    each kind of input that it takes. One that takes only results is given a spec's result; one that takes only specs
-    is given the spec that a result holds.
+    A subclass declares its options with `parameter` as a component does, and defines a method for each kind of input
+    that it takes. One that takes only results is given a spec's result; one that takes only specs is given the spec
+    that a result holds.
     """
 
     name: ClassVar[str]
+    """By default, the class's name in snake case."""
 
     def __init_subclass__(cls) -> None:
-        attrs.frozen(cls, kw_only=True, slots=False, eq=False)
-        for field in attrs.fields(cls):  # type: ignore[arg-type]
-            if "ecoweave" not in field.metadata:
-                raise ComponentError(f"{cls.__name__}.{field.name} must be declared with parameter(...)")
-            if field.name in (*RESERVED_OPTIONS, "name", *vars(Analysis)):
-                raise ComponentError(f"{cls.__name__} cannot have an option '{field.name}': the engine uses that name")
+        freeze(cls, {"name", *RESERVED_OPTIONS, *vars(Analysis)})
+        if "name" not in vars(cls) and inputs_of(cls):
+            cls.name = snake_case(cls)
 
     def of_spec(self, spec: "Spec") -> Outcome:
         raise NotImplementedError
@@ -69,11 +66,11 @@ class Analysis:
 
     @classmethod
     def parameters(cls) -> dict[str, Parameter]:
-        return {field.name: Parameter(field.name, *field.metadata["ecoweave"]) for field in attrs.fields(cls)}  # type: ignore[arg-type]
+        return parameters_of(cls)
 
     @classmethod
     def summary(cls) -> str:
-        return " ".join(inspect.cleandoc(cls.__doc__ or "").split("\n\n")[0].split())
+        return summary_of(cls)
 
 
 def analyse(
@@ -143,6 +140,8 @@ def watch(spec: "Spec", process: str, *, scenario: int = 0, replicate: int = 0) 
     """
     from ecoweave.runner.batch import Batch
 
+    if not 0 <= scenario < len(spec.scenarios) or replicate < 0:
+        raise InputError(f"scenarios count from 0 to {len(spec.scenarios) - 1}, and replicates from 0")
     model = spec.model(scenario)
     acting = {entry.name: entry for entry in model.entries if entry.section == "processes" and entry.schedule}
     if process not in acting:
@@ -158,7 +157,7 @@ def watch(spec: "Spec", process: str, *, scenario: int = 0, replicate: int = 0) 
                 seen.append(Context(batch._state.copy(), reader))
             return (yield)
 
-    name = spec.scenarios[scenario].name * (len(spec.scenarios) > 1)
+    name = spec.scenarios[scenario].name if len(spec.scenarios) > 1 else ""
     batch = Batch(model, range(replicate, replicate + 1), spec.seed, name, [Watcher()])
     assert watched.schedule
     for step in watched.schedule.steps:

@@ -3,12 +3,13 @@
 import functools
 import inspect
 import re
-from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any, ClassVar, TypeVar, dataclass_transform
+from collections.abc import Callable, Collection, Mapping
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar, cast, dataclass_transform
 
 import attrs
 
 from ecoweave.errors import ComponentError, nearest
+from ecoweave.kernels import Kernel
 from ecoweave.kinds import Kind
 from ecoweave.state.variables import INDIVIDUAL, Array, Variable
 
@@ -23,6 +24,7 @@ OBSERVER_KEYS = ("event", "summarise", "over", "ranked_by", "unit", "description
 
 Class = TypeVar("Class", bound=type)
 Method = TypeVar("Method", bound=Callable[..., Any])
+_FIELD = type(attrs.field())
 
 
 @attrs.frozen
@@ -52,8 +54,45 @@ def invariant(method: Method) -> Method:
     A process's takes the contexts `(before, after)` of one step; an observer's takes `(now, observed)`. It returns
     true, or an array that is all true.
     """
-    method.is_invariant = True  # type: ignore[attr-defined]
-    return method
+    try:
+        inspect.signature(method).bind("self", "one", "other")
+    except TypeError:
+        takes = "(self, before, after), or in an observer (self, now, observed)"
+        raise ComponentError(f"the invariant {method.__qualname__} must take {takes}") from None
+
+    @functools.wraps(method)
+    def rule(*arguments: Any) -> Any:
+        if (holds := method(*arguments)) is None:
+            raise ComponentError(f"the invariant {method.__qualname__} must return whether it holds; found None")
+        return holds
+
+    rule.is_invariant = True  # type: ignore[attr-defined]
+    return cast("Method", rule)
+
+
+def parameters_of(cls: type) -> dict[str, Parameter]:
+    return {field.name: Parameter(field.name, *field.metadata["ecoweave"]) for field in attrs.fields(cls)}
+
+
+def summary_of(cls: type) -> str:
+    """The first paragraph of a class's docstring, on one line."""
+    return " ".join(inspect.cleandoc(cls.__doc__ or "").split("\n\n")[0].split())
+
+
+def snake_case(cls: type) -> str:
+    return re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", cls.__name__).lower()
+
+
+def freeze(cls: type, reserved: Collection[str]) -> None:
+    """Turn a class's parameters into frozen, keyword-only fields, with those of its plain base classes."""
+    for base in reversed(cls.__mro__):
+        if base is cls or any(isinstance(member, _FIELD) for member in vars(base).values()):
+            attrs.frozen(base, kw_only=True, slots=False, eq=False)
+    for field in attrs.fields(cls):
+        if "ecoweave" not in field.metadata:
+            raise ComponentError(f"{cls.__name__}.{field.name} must be declared with parameter(...), or as a ClassVar")
+        if field.name in reserved:
+            raise ComponentError(f"{cls.__name__} cannot have a parameter '{field.name}': the engine uses that name")
 
 
 class Component:
@@ -74,7 +113,7 @@ class Component:
 
     @classmethod
     def parameters(cls) -> dict[str, Parameter]:
-        return {field.name: Parameter(field.name, *field.metadata["ecoweave"]) for field in attrs.fields(cls)}  # type: ignore[arg-type]
+        return parameters_of(cls)
 
     @classmethod
     @functools.cache
@@ -85,7 +124,7 @@ class Component:
 
     @classmethod
     def summary(cls) -> str:
-        return " ".join(inspect.cleandoc(cls.__doc__ or "").split("\n\n")[0].split())
+        return summary_of(cls)
 
 
 class Process(Component):
@@ -137,29 +176,55 @@ def component(cls: Class) -> Class:
     if not issubclass(cls, Process | Observer):
         raise ComponentError(f"{cls.__name__} must be a subclass of Process or Observer")
     if "name" not in vars(cls):
-        cls.name = re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", cls.__name__).lower()
-    _refuse_slips(cls)
-    built = attrs.frozen(cls, kw_only=True, slots=False, eq=False)
-    reserved = {*ENTRY_KEYS, *(OBSERVER_KEYS if issubclass(cls, Observer) else ())}
-    reserved |= set(dir(Observer if issubclass(cls, Observer) else Process)) | {"name"}
-    for field in attrs.fields(built):  # type: ignore[arg-type]
-        if "ecoweave" not in field.metadata:
-            raise ComponentError(f"{cls.__name__}.{field.name} must be declared with parameter(...), or as a ClassVar")
-        if field.name in reserved:
-            raise ComponentError(f"{cls.__name__} cannot have a parameter '{field.name}': the engine uses that name")
-    built._is_component = built  # type: ignore[union-attr]
-    return built
-
-
-def _refuse_slips(cls: type) -> None:
-    """Mistakes that would otherwise leave a component doing nothing, or fail far from their cause."""
-    for key in ("reads", "creates", "changes", "maintains", "events", "citations"):
-        if not isinstance(getattr(cls, key, ()), tuple | list):
-            raise ComponentError(f"{cls.__name__}.{key} must be a tuple; with one item it needs a comma, as in (item,)")
+        cls.name = snake_case(cls)
+    _refuse_wrong_types(cls)
+    _refuse_misspellings(cls)
     base = Observer if issubclass(cls, Observer) else Process
-    methods = ("declare", "observe", "tally") if base is Observer else ("declare", "setup", "step", "initialise")
-    unused = [method for method in methods if getattr(cls, method) is getattr(base, method)]
+    freeze(cls, {"name", *dir(base), *ENTRY_KEYS, *(OBSERVER_KEYS if base is Observer else ())})
+    cls._is_component = True  # type: ignore[union-attr]
+    return cls
+
+
+def is_component(cls: object) -> bool:
+    """Whether this is a class that was itself decorated with `component`."""
+    return isinstance(cls, type) and "_is_component" in vars(cls)
+
+
+def undecorated(name: str, base: type[Component] = Component) -> type | None:
+    """A class that specs would know by this name, had it been decorated."""
+    for cls in base.__subclasses__():
+        is_named = vars(cls).get("name", snake_case(cls)) == name
+        if is_named and not is_component(cls) and not cls.__subclasses__():
+            return cls
+        if found := undecorated(name, cls):
+            return found
+    return None
+
+
+def _refuse_wrong_types(cls: type) -> None:
+    """Mistakes that would otherwise fail far from their cause."""
+    for key in ("reads", "creates", "changes", "maintains", "events", "citations"):
+        items, wanted = getattr(cls, key, ()), str if key in ("events", "citations") else Variable
+        if not isinstance(items, tuple | list):
+            raise ComponentError(f"{cls.__name__}.{key} must be a tuple; with one item it needs a comma, as in (item,)")
+        if strays := [item for item in items if not isinstance(item, wanted)]:
+            hint = "; ecoweave_plugins.variables has the common ones" if wanted is Variable else ""
+            raise ComponentError(f"each of {cls.__name__}.{key} must be a {wanted.__name__}, not {strays[0]!r}{hint}")
     for name, member in vars(cls).items():
-        is_public = inspect.isfunction(member) and name[0] != "_" and not hasattr(member, "is_invariant")
-        if is_public and (meant := nearest(name, unused, 0.75)) and abs(len(name) - len(meant)) <= 1:
-            raise ComponentError(f"nothing calls {cls.__name__}.{name}. Did you mean '{meant}'?")
+        if inspect.isfunction(member) and any(isinstance(getattr(each, name, None), Kernel) for each in cls.__bases__):
+            raise ComponentError(f"{cls.__name__}.{name} must be a kernel: decorate its function with @kernel")
+
+
+def _refuse_misspellings(cls: type) -> None:
+    """A near miss of an inherited name would leave the component doing nothing, without a word."""
+    inherited = {name for base in cls.__bases__ for name in dir(base) if name[0] != "_"}
+    # What a base class has already defined anew is in use, and a helper may well have a name like it.
+    defined = {name for name in inherited if sum(name in vars(each) for each in cls.__mro__) > 1}
+    unused = inherited - defined - {"parameters", "invariants", "summary"}
+    for name, member in vars(cls).items():
+        if name in inherited or name[0] == "_" or hasattr(member, "is_invariant"):
+            continue
+        alike = sorted(each for each in unused if type(getattr(cls, each)) is type(member))
+        meant = nearest(name, alike, 0.75 if inspect.isfunction(member) else 0.85)
+        if meant and abs(len(name) - len(meant)) <= 1:
+            raise ComponentError(f"nothing uses {cls.__name__}.{name}. Did you mean '{meant}'?")

@@ -16,6 +16,27 @@ from ecoweave.state.variables import INDIVIDUAL, REPLICATE
 if TYPE_CHECKING:
     from ecoweave.spec.settings import Settings
 
+__all__ = [
+    "Assignments",
+    "Choice",
+    "Condition",
+    "Deferred",
+    "Duration",
+    "Expression",
+    "File",
+    "Flag",
+    "LevelName",
+    "ListOf",
+    "MapOf",
+    "Name",
+    "Number",
+    "Part",
+    "Probability",
+    "Quantity",
+    "Text",
+    "VariableName",
+]
+
 
 class Kind(abc.ABC):
     """Turns what a spec says into a parameter's value, and describes itself for the reference."""

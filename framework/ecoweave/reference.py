@@ -7,11 +7,13 @@ import textwrap
 from collections.abc import Iterable, Sequence
 
 from ecoweave.components import Component, Observer, Parameter
+from ecoweave.errors import ComponentError, SpecError
 from ecoweave.registry import Registry
 from ecoweave.state.variables import Variable
-from ecoweave.testing.examples import declared_in_example
+from ecoweave.testing.examples import Example
 
 _SOURCE = "<!-- Written by `make docs` from the components' declarations. -->"
+_VERBS = ("Creates", "Changes", "Reads")
 
 
 def listing(registry: Registry) -> str:
@@ -65,15 +67,21 @@ def manual(registry: Registry) -> str:
     return "\n\n".join([*blocks, "## Variables", _table(header, rows)])
 
 
-_VERBS = ("Creates", "Changes", "Reads")
-
-
 def _uses(cls: type[Component], registry: Registry) -> dict[str, list[Variable]]:
-    entry, catalogue = declared_in_example(cls, registry)
+    try:
+        example = Example(cls, registry)
+    except (ComponentError, SpecError):
+        if cls.example:
+            raise
+        # Someone else's component may lack the example that it needs. Its class still says something.
+        keys = (("creates", "maintains"), ("changes",), ("reads",))
+        named = ([each for key in group for each in getattr(cls, key, ())] for group in keys)
+        return dict(zip(_VERBS, named, strict=True))
+    entry, variables = example.entry, example.model.variables
     changes = entry.access.changes - set(entry.creates)
     reads = entry.access.reads - changes - {*entry.creates, "id"}
     names = (entry.creates, sorted(changes), sorted(reads))
-    return {verb: [catalogue.variables[name] for name in each] for verb, each in zip(_VERBS, names, strict=True)}
+    return {verb: [variables[name] for name in each] for verb, each in zip(_VERBS, names, strict=True)}
 
 
 def _by_topic(registry: Registry) -> list[tuple[str, list[type[Component]]]]:

@@ -7,7 +7,7 @@ import importlib.metadata
 import pkgutil
 import sys
 import types
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,8 +15,8 @@ import attrs
 import pluggy
 
 from ecoweave.analysis import Analysis
-from ecoweave.components import Component
-from ecoweave.errors import InputError
+from ecoweave.components import Component, is_component
+from ecoweave.errors import InputError, suggest
 from ecoweave.hookspecs import RegistryHooks, RunHooks
 from ecoweave.inputs.files import read_file
 
@@ -78,16 +78,19 @@ class Registry:
                 name, version, plugin = Path(each.path).name, f"sha256:{each.digest}", each.load()
             else:
                 name, version, plugin = getattr(each, "__name__", type(each).__name__), "unversioned", each
-            self._add(name, version, plugin, _contributions(plugin))
+            try:
+                found = _contributions(plugin)
+            except InputError as error:
+                raise InputError(f"cannot load the plugin {name}: {error}") from None
+            self._add(name, version, plugin, found)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Registry, (self.extra,)
 
     def _add(self, name: str, version: str, plugin: Any, found: dict[str, list[Any]]) -> None:
         self.versions[name] = version
-        if not isinstance(plugin, type) and any(
-            hasattr(plugin, hook) for hook in vars(RunHooks) if hook.startswith(GROUP)
-        ):
+        follows_runs = not isinstance(plugin, type) and any(hasattr(plugin, hook) for hook in _hooks(RunHooks))
+        if follows_runs and not any(plugin is each for each in self.run_plugins):
             self.run_plugins.append(plugin)
         for kind, items in found.items():
             known = getattr(self, kind)
@@ -105,50 +108,70 @@ class Registry:
 
 
 def _contributions(plugin: Any) -> dict[str, list[Any]]:
-    """What a plugin's hooks return. A module with no registry hook contributes the classes that it defines."""
+    """What a plugin's hooks return. A module that lacks the hook for them contributes the classes that it defines."""
     if isinstance(plugin, type):
         return {"analyses" if issubclass(plugin, Analysis) else "components": [_checked(plugin)]}
-    manager = pluggy.PluginManager(GROUP)
-    manager.add_hookspecs(RegistryHooks)
-    manager.add_hookspecs(RunHooks)
-    manager.register(plugin)
-    manager.check_pending()
+    manager = _manager_of(plugin)
     found = {
         kind: [item for items in getattr(manager.hook, f"ecoweave_{kind}")() for item in items]
         for kind in ("components", "specs", "analyses")
     }
     if isinstance(plugin, types.ModuleType):
-        for kind, collect in (("components", components_in), ("analyses", analyses_in)):
+        for kind, is_wanted in (("components", is_component), ("analyses", _is_analysis)):
             if not hasattr(plugin, f"ecoweave_{kind}"):
-                found[kind] = list(collect(plugin))
+                found[kind] = list(filter(is_wanted, _classes(plugin)))
     found["specs"] = [Path(path) for path in found["specs"]]
     found["components"] = [_checked(cls) for cls in found["components"]]
     return found
 
 
+def _manager_of(plugin: Any) -> pluggy.PluginManager:
+    """A manager with this plugin alone. Refuses hooks that would never be called, or would upset a run."""
+    manager = pluggy.PluginManager(GROUP)
+    manager.add_hookspecs(RegistryHooks)
+    manager.add_hookspecs(RunHooks)
+    known = [*_hooks(RegistryHooks), *_hooks(RunHooks)]
+    try:
+        manager.register(plugin)
+    except pluggy.PluginValidationError as error:
+        raise InputError(" ".join(str(error).split())) from None
+    for name, caller in vars(manager.hook).items():
+        marked = caller.get_hookimpls()
+        if name not in known and not all(each.optionalhook for each in marked):
+            raise InputError(f"there is no hook '{name}'.{suggest(name, known)}")
+        if hasattr(plugin, name) and not marked:
+            raise InputError(f"nothing would call {name}: decorate it with @hookimpl")
+        if name == "ecoweave_entry" and not all(each.wrapper or each.hookwrapper for each in marked):
+            raise InputError(f"{name} must be a wrapper: use @hookimpl(wrapper=True), and `return (yield)`")
+    return manager
+
+
+def _hooks(specs: type) -> list[str]:
+    return [name for name in vars(specs) if name.startswith(GROUP)]
+
+
 def _checked(cls: type) -> type:
-    if not issubclass(cls, Analysis) and getattr(cls, "_is_component", None) is not cls:
-        raise InputError(f"{cls.__name__} is not a component: decorate it with @component")
-    return cls
+    if is_component(cls) or _is_analysis(cls):
+        return cls
+    if issubclass(cls, Analysis):
+        raise InputError(f"{cls.__name__} defines none of of_spec, of_result and of_table")
+    if any(hasattr(cls, hook) for hook in (*_hooks(RegistryHooks), *_hooks(RunHooks))):
+        raise InputError(f"give an object with hooks, not its class: {cls.__name__}()")
+    raise InputError(f"{cls.__name__} is not a component: decorate it with @component")
 
 
-def components_in(module: types.ModuleType) -> list[type[Component]]:
-    """The components that a module defines, or a package and all its modules."""
-    return list(_classes(module, lambda cls: getattr(cls, "_is_component", None) is cls))
+def _is_analysis(cls: type) -> bool:
+    return issubclass(cls, Analysis) and "name" in vars(cls)
 
 
-def analyses_in(module: types.ModuleType) -> list[type[Analysis]]:
-    """The analyses that a module defines, or a package and all its modules."""
-    return list(_classes(module, lambda cls: issubclass(cls, Analysis) and "name" in vars(cls)))
-
-
-def _classes(module: types.ModuleType, wanted: Callable[[type], bool]) -> Iterator[Any]:
+def _classes(module: types.ModuleType) -> Iterator[type]:
+    """The classes that a module defines, or a package and all its modules but its tests."""
     for value in list(vars(module).values()):
-        if isinstance(value, type) and value.__module__ == module.__name__ and wanted(value):
+        if isinstance(value, type) and value.__module__ == module.__name__:
             yield value
     for found in pkgutil.iter_modules(getattr(module, "__path__", ())):
-        if not found.name.startswith(("__", "test")):
-            yield from _classes(importlib.import_module(f"{module.__name__}.{found.name}"), wanted)
+        if not found.name.startswith(("__", "test_")) and found.name not in ("test", "tests", "conftest"):
+            yield from _classes(importlib.import_module(f"{module.__name__}.{found.name}"))
 
 
 @functools.cache

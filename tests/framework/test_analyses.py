@@ -154,3 +154,9 @@ def test_watch_shows_the_replicate_of_a_run_as_a_process_finds_it():
     assert [2 * now.replicates["size"][0] for now in turns] == list(ew.run(model)["size"].values[0, 2, 2::2])
     with pytest.raises(ew.InputError, match="Did you mean 'doubling'"):
         next(ew.watch(ew.load(model), "doubled"))
+
+
+@pytest.mark.parametrize("which", [{"scenario": 1}, {"scenario": -1}, {"replicate": -1}])
+def test_only_what_exists_can_be_watched(which):
+    with pytest.raises(ew.InputError, match="scenarios count from 0 to 0"):
+        next(ew.watch(ew.load("tutorial"), "ageing", **which))

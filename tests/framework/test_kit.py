@@ -6,11 +6,12 @@ import numpy as np
 import pytest
 
 import ecoweave as ew
-from ecoweave import kinds
+from ecoweave import draw, kinds
 from ecoweave.testing import check_component
 from ecoweave_plugins.genetics.inheritance import MendelianInheritance
 from ecoweave_plugins.mating.births import newborns
-from ecoweave_plugins.variables import AGE
+from ecoweave_plugins.movement.rules import MoveRule
+from ecoweave_plugins.variables import AGE, COLUMN
 from support import cli, run
 
 MASS = ew.Variable("mass", "Body mass", unit="g", minimum=0, maximum=100)
@@ -183,6 +184,100 @@ class NeverRuns(ew.Process):
 def test_a_component_that_cannot_run_does_not_pass():
     with pytest.raises(ew.SpecError, match="no"):
         check_component(NeverRuns)
+
+
+FAT = ew.Variable("fat", "Reserves", minimum=0, initial=2)
+
+
+def evens_out_over_the_batch(now):
+    animals = now.individuals
+    animals["fat"] = (animals["fat"] + animals["fat"].max(initial=0)) / 2
+
+
+def divides_nothing_by_nothing(now):
+    animals = now.individuals
+    animals["fat"] = animals["fat"] / animals["fat"]
+
+
+def writes_to_a_copy(now):
+    now.individuals["fat"][:] = 5
+
+
+@pytest.mark.parametrize(
+    ("step", "declarations", "message"),
+    [
+        (evens_out_over_the_batch, {}, "another 'fat' alone than in a batch"),
+        (divides_nothing_by_nothing, {}, "'fat' became nan"),
+        (writes_to_a_copy, {}, "changed nothing in any run"),
+        (crashes_on_one, {"example": "processes: {rare: {use: planted, every: 10}}"}, "before processes.rare is due"),
+        (writes_to_a_copy, {"holds": ew.invariant(lambda self, before, after: None)}, "must return whether it holds"),
+    ],
+)
+def test_a_fault_is_not_hidden_by_a_dull_state_or_example(step, declarations, message):
+    with pytest.raises(ew.ComponentError, match=message):
+        check_component(process(step, changes=(), maintains=(FAT,), **declarations), examples=5)
+
+
+def test_a_structural_variable_is_never_made_up():
+    with pytest.raises(ew.SpecError, match="needs the variable 'column'") as caught:
+        check_component(process(sound, reads=(COLUMN,)))
+    assert "give it an `example`" in caught.value.__notes__[0]
+
+
+@ew.component
+class Census(LeakyObserver):
+    """Counts those that its `where` selects."""
+
+    def observe(self, now):
+        return now.individuals.count()
+
+
+@pytest.mark.parametrize(
+    ("body", "message"),
+    [
+        ({"observe": lambda self, now: now.all().count()}, "whether its `where` selects everyone or nobody"),
+        ({"tally": lambda self, now, totals: None}, "nothing calls the `tally`"),
+    ],
+)
+def test_an_observer_is_tried_in_full(body, message):
+    check_component(Census, examples=2)
+    with pytest.raises(ew.ComponentError, match=message):
+        check_component(ew.component(type("Planted", (Census,), body)), examples=2)
+
+
+@ew.kernel(allocates=False)
+def rest_by_the_wrong_index(data, walker, weights, stream):
+    walker.stopped = draw.uniform(stream) < data[0][min(walker.animal, len(data[0]) - 1)]
+
+
+@ew.component
+class Resting(MoveRule):
+    """Mixes up an animal's place in the table with its place among the walkers."""
+
+    probability: ew.Formula = ew.parameter(kinds.Probability(), "The chance of stopping.")
+    arrive = rest_by_the_wrong_index
+    example = """
+        setup: {grid: {use: lattice, columns: 5, rows: 5}, founders: {use: founders, count: 40}}
+        processes: {walk: {use: correlated_walk, steps: 4, rules: {rest: {use: resting, probability: 0.3}}}}
+    """
+
+    def data(self, now, walkers):
+        return (walkers[self.probability],)
+
+
+def test_a_part_is_tried_in_an_entry_that_selects_only_some():
+    with pytest.raises(ew.InvariantError, match="alone than in a batch"):
+        check_component(Resting)
+
+
+def test_a_component_that_is_never_called_does_not_pass():
+    with pytest.raises(ew.ComponentError, match="has no `step`"):
+        check_component(ew.component(type("Idle", (ew.Process,), {})))
+
+
+def test_a_class_without_its_decorator_is_not_tested_as_its_parent():
+    with pytest.raises(ew.InputError, match="decorated with @component"):
+        check_component(type("Forgotten", (Diet,), {}))
 
 
 PLUGIN = '''

@@ -14,7 +14,8 @@ import pytest
 import ecoweave as ew
 from ecoweave import kinds, registry
 from ecoweave.registry import Registry
-from support import cli, run
+from ecoweave_plugins.movement.rules import MoveRule, nothing
+from support import cli, problems, run
 
 ROOT = Path(__file__).parents[2]
 PLUGIN = '''
@@ -151,11 +152,72 @@ def test_a_component_is_frozen_and_declares_its_parameters():
         ({"stpe": lambda self, now: None}, "Did you mean 'step'?"),
         ({"initialize": lambda self, now: None}, "Did you mean 'initialise'?"),
         ({"events": "death"}, "needs a comma"),
+        ({"remove": True}, "Did you mean 'removes'?"),
+        ({"reads": ("age",)}, "must be a Variable, not 'age'"),
+        ({"arive": nothing}, "Did you mean 'arrive'?"),
+        ({"arrive": lambda data, walker, weights, stream: None}, "must be a kernel"),
     ],
 )
 def test_a_slip_in_a_class_is_named_when_it_is_defined(body, message):
     with pytest.raises(ew.ComponentError, match=message):
-        ew.component(type("Slipshod", (ew.Process,), body))
+        ew.component(type("Slipshod", (MoveRule,), body))
+
+
+def test_an_invariant_takes_two_arguments():
+    with pytest.raises(ew.ComponentError, match="before, after"):
+        ew.invariant(lambda self, now: True)
+
+
+def test_parameters_come_from_a_plain_base_class():
+    class Rated:
+        rate: float = ew.parameter(kinds.Number(), "A rate.", default=1)
+
+    for name in ("One", "Other"):
+        assert list(ew.component(type(name, (Rated, ew.Process), {})).parameters()) == ["rate"]
+
+
+def test_a_forgotten_decorator_is_named(folder):
+    (folder / "plugin.py").write_text(PLUGIN.replace("@ew.component", "").replace("Doubling", "Tripling"))
+    refusal = problems(SPEC.replace("doubling", "tripling"), plugins=["plugin.py"])
+    assert "The class Tripling needs the decorator @component" in refusal
+
+
+@pytest.mark.parametrize(
+    ("body", "message"),
+    [
+        ({"ecoweave_finish": lambda self: None}, "decorate it with @hookimpl"),
+        ({"ecoweave_finsh": ew.hookimpl(lambda self: None)}, "Did you mean 'ecoweave_finish'"),
+        ({"ecoweave_finish": ew.hookimpl(lambda self, bach: None)}, "'bach'"),
+        ({"ecoweave_entry": ew.hookimpl(lambda self: None)}, "must be a wrapper"),
+    ],
+)
+def test_a_hook_that_could_not_work_is_refused(body, message):
+    with pytest.raises(ew.InputError, match=f"cannot load the plugin Hooks: .*{message}"):
+        Registry([type("Hooks", (), body)()])
+
+
+def test_a_hook_object_given_twice_is_called_once():
+    seen = []
+    hooks = type("Hooks", (), {"ecoweave_finish": ew.hookimpl(lambda self: seen.append("finished"))})()
+    run("observe: {one: 1}", plugins=[hooks, hooks])
+    assert seen == ["finished"]
+
+
+def test_every_module_of_a_package_is_searched_but_its_tests(folder, monkeypatch):
+    analysis = "import ecoweave as ew\nclass PeakLevel(ew.Analysis):\n    def of_result(self, result): ...\n"
+    (folder / "hormones").mkdir()
+    for name, text in {"__init__": analysis, "testosterone": PLUGIN, "test_it": "1 / 0", "conftest": "1 / 0"}.items():
+        (folder / "hormones" / f"{name}.py").write_text(text)
+    monkeypatch.syspath_prepend(folder)
+    found = Registry([importlib.import_module("hormones")])
+    assert "doubling" in found.components
+    assert "peak_level" in found.analyses
+
+
+def test_a_component_that_lacks_an_example_still_has_a_page(folder):
+    needy = PLUGIN.replace("    creates", '    of: str = ew.parameter(ew.kinds.VariableName(), "Which.")\n    creates')
+    (folder / "plugin.py").write_text(needy)
+    assert "Creates: `n`" in cli("components", "doubling", "--plugin", "plugin.py").out
 
 
 def test_a_kernel_is_compiled_again_when_a_kernel_that_it_calls_changes(folder):

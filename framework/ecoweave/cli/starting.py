@@ -28,6 +28,7 @@ _PACKAGE = {
     "src/$module/__init__.py": "package.py",
     "src/$module/components.py": "components.py",
     "src/$module/specs/${module}_example.yaml": "example.yaml",
+    "tests/conftest.py": "conftest.py",
     "tests/test_$module.py": "test.py",
 }
 """Each file of a new plugin, and its template."""

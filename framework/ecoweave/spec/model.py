@@ -10,6 +10,7 @@ from ecoweave.formulas.formula import Formula
 from ecoweave.outputs import Series, Table
 from ecoweave.state.catalogue import Access, Catalogue
 from ecoweave.state.clock import Clock, Schedule
+from ecoweave.state.variables import Variable
 
 
 @attrs.frozen
@@ -74,6 +75,10 @@ class Model:
     @property
     def clock(self) -> Clock:
         return self.catalogue.clock
+
+    @property
+    def variables(self) -> Mapping[str, Variable]:
+        return self.catalogue.variables
 
     @property
     def observers(self) -> list[Entry]:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import attrs
 
-from ecoweave.components import ENTRY_KEYS, OBSERVER_KEYS, Component, Observer, Parameter, Process, defines
+from ecoweave.components import ENTRY_KEYS, OBSERVER_KEYS, Component, Observer, Parameter, Process, defines, undecorated
 from ecoweave.errors import ComponentError, InputError, nearest, suggest
 from ecoweave.formulas import build
 from ecoweave.formulas.build import Want
@@ -94,6 +94,8 @@ class Settings:
             place = "observe" if issubclass(registry.components[name], Observer) else "setup or processes"
             hint = suggest("", fitting) if self.is_part else f" It belongs under {place}."
             raise Refusal(use, f"'{name}' cannot stand here.{hint}")
+        if cls := undecorated(name):
+            raise Refusal(use, f"no component {use.found}. The class {cls.__name__} needs the decorator @component")
         message = f"no component {use.found}.{suggest(name, sorted(fitting))}{registry.note()}"
         if guess := nearest(name, fitting, 0.8):  # Read on as that one, so that later entries find its variables.
             self.findings.problems.append(use.beside(message))

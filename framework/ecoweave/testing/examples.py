@@ -5,8 +5,6 @@ import textwrap
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-import attrs
-
 from ecoweave import kinds
 from ecoweave.components import Component, Observer
 from ecoweave.errors import ComponentError, Problem, SpecError
@@ -14,11 +12,11 @@ from ecoweave.inputs.files import Inputs
 from ecoweave.registry import Registry
 from ecoweave.spec.check import build_model
 from ecoweave.spec.findings import Findings
-from ecoweave.spec.model import Entry, Model
+from ecoweave.spec.model import Model
 from ecoweave.spec.nodes import Node, Origin
 from ecoweave.spec.read import parse
 from ecoweave.spec.resolve import SECTIONS
-from ecoweave.state.catalogue import Catalogue
+from ecoweave.state.variables import INDIVIDUAL, Variable
 from ecoweave.testing.arbitrary import Recipe, arbitrary_state
 
 _KIT_ENTRY = "arbitrary_state"
@@ -46,18 +44,32 @@ class Example:
                 raise ComponentError(f"{cls.name} needs an `example`: the kit cannot make up all of its parameters")
             self._data["observe" if issubclass(cls, Observer) else "processes"]["tested"] = {"use": cls.name} | required
         self.recipe = Recipe(supplied=self._missing())
-        self.model = self.build({}, self.recipe)
-        self.entry = self.tested(self.model)
+        try:
+            self.model = self.build({}, self.recipe)
+        except SpecError as error:
+            if not cls.example:
+                error.add_note(f"If {cls.name} relies on other entries, give it an `example`: a spec that has them.")
+            raise
+        pairs = ((host, each) for host in self.model.entries for each in host.with_parts())
+        host, self.entry = [(host, each) for host, each in pairs if type(each.component) is cls][-1]
+        self.selecting = [
+            each
+            for each in dict.fromkeys((host, self.entry))
+            if each.acts_on == INDIVIDUAL and "where" not in each.settings
+        ]
+        """Of the entry under test and the one that it is a part of, those that the kit can give a `where`."""
 
     @property
     def settings(self) -> Mapping[str, Any]:
         return list(self._uses(self._data))[-1]
 
-    def build(self, settings: Mapping[str, Any], recipe: Recipe) -> Model:
+    def build(self, settings: Mapping[str, Any], recipe: Recipe, where: str | bool | None = None) -> Model:
         """The model with other settings for the entry under test. Raises `SpecError` if the checker refuses them."""
         data = copy.deepcopy(self._data)
         tested = list(self._uses(data))[-1]
         tested.update(settings)
+        for each in () if where is None else self.selecting:
+            (tested if each is self.entry else data[each.section][each.name])["where"] = where
         # The made-up state comes last in the set-up, unless the entry under test stands there and must follow it.
         entries = list(data["setup"].items())
         at = next(
@@ -72,23 +84,21 @@ class Example:
             raise SpecError(findings.problems)
         return model
 
-    def tested(self, model: Model) -> Entry:
-        return [each for entry in model.entries for each in entry.with_parts() if type(each.component) is self.cls][-1]
-
     def free_state(self) -> Recipe:
-        """The recipe that varies all that can be varied: what the component reads, if made before the kit's turn."""
+        """The recipe that varies all that can be varied: what the component reads or maintains, unless it is made
+        after the kit's turn."""
         entries = self.model.entries
         earlier = entries[: [entry.name for entry in entries].index(_KIT_ENTRY)]
         catalogue = self.model.catalogue
         made = {name for entry in earlier for name in entry.creates} - catalogue.derivations.keys()
-        read = catalogue.sources(self.entry.access.reads, "individual").union(
+        read = catalogue.sources(self.entry.access.reads, INDIVIDUAL).union(
             *(each.sources for each in self.entry.formulas)
         )
-        free = [
-            v.name for v in map(catalogue.variables.__getitem__, sorted(made & read)) if not (v.structural or v.shared)
-        ]
+        free = [name for name in sorted(made & read) if _can_make_up(catalogue.variables[name])]
         populate = not any(entry.access.adds for entry in entries if entry.name != _KIT_ENTRY)
-        return attrs.evolve(self.recipe, scrambled=tuple(free), populate=populate)
+        # Left to the component, these would be the same for everyone, which hides most faults.
+        own = [v for v in getattr(self.cls, "maintains", ()) if v.name in self.entry.creates and _can_make_up(v)]
+        return Recipe(supplied=(*self.recipe.supplied, *own), scrambled=tuple(free), populate=populate)
 
     def _uses(self, data: Any) -> Iterator[dict[str, Any]]:
         if isinstance(data, dict):
@@ -97,12 +107,17 @@ class Example:
             for child in data.values():
                 yield from self._uses(child)
 
-    def _missing(self) -> tuple[Any, ...]:
+    def _missing(self) -> tuple[Variable, ...]:
+        """The variables that the class names, and that the example leaves to the kit."""
         catalogue = build_model(
             Node.of(self._data, self._origin), self._registry, self._inputs, Findings(), set()
         ).catalogue
-        needed = (*self.cls.reads, *getattr(self.cls, "changes", ()))
+        needed = filter(_can_make_up, (*self.cls.reads, *getattr(self.cls, "changes", ())))
         return tuple({each.name: each for each in needed if each.name not in catalogue.variables}.values())
+
+
+def _can_make_up(variable: Variable) -> bool:
+    return not (variable.structural or variable.shared or variable.links_to)
 
 
 def _plain_value(kind: kinds.Kind) -> Any:
@@ -117,16 +132,14 @@ def _plain_value(kind: kinds.Kind) -> Any:
     return {kinds.Probability: 0.5, kinds.Flag: True, kinds.Condition: True}.get(type(kind))
 
 
-def typical_range(kind: kinds.Number | kinds.Quantity) -> tuple[float, float]:
+def typical_range(kind: kinds.Number | kinds.Quantity | kinds.Probability) -> tuple[float, float]:
     """The range that values are drawn from: the declared one, closed off near zero where it is open."""
+    if isinstance(kind, kinds.Probability):
+        return 0, 1
     if kind.typical:
         return kind.typical
-    low = kind.minimum if kind.above is None else kind.above + (1 if kind.whole else 1e-3)
-    high = kind.maximum
+    low, high = kind.minimum, kind.maximum
+    if kind.above is not None:
+        low = kind.above + (1 if kind.whole else 1e-3 * min(1, 1 if high is None else high - kind.above))
     low = min(high or 0, 0) - 10 if low is None else low
     return low, max(low, 0) + 10 if high is None else high
-
-
-def declared_in_example(cls: type[Component], registry: Registry) -> tuple[Entry, Catalogue]:
-    example = Example(cls, registry)
-    return example.entry, example.model.catalogue

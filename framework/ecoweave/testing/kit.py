@@ -7,17 +7,21 @@ import attrs
 import hypothesis
 from hypothesis import strategies as st
 
-from ecoweave.components import Component
+from ecoweave.api import listed_plugins
+from ecoweave.components import Component, is_component
 from ecoweave.errors import ComponentError, InputError, InvariantError, RunError, SpecError, suggest
 from ecoweave.registry import Registry
 from ecoweave.runner.batch import Batch
 from ecoweave.runner.invariants import LEAKY, UNREPEATABLE, InvariantChecks, difference
 from ecoweave.spec.model import Model
-from ecoweave.state.variables import INDIVIDUAL, Array
+from ecoweave.state.variables import Array
+from ecoweave.testing.arbitrary import Recipe
 from ecoweave.testing.examples import Example
-from ecoweave.testing.strategies import extremes_of, settings_of
+from ecoweave.testing.strategies import extremes_of, settings_of, uneven_values_of
+from ecoweave.testing.witness import Witness
 
 _SIZES = st.lists(st.sampled_from([0, 1, 2, 7, 40]), min_size=1, max_size=3).map(tuple)
+_SOME = "id % 2 == 1"
 _LIMIT = 20_000
 """Individuals in a replicate: drawn parameters may well make a population explode."""
 
@@ -27,34 +31,37 @@ def check_component(component: type[Component] | str, *, plugins: Sequence[Any] 
 
     It must change only what it declares, keep values within their bounds, give the same result for the same seed,
     give a replicate the same result alone as in a batch, and keep its own invariants. `plugins` supply what its
-    example uses beside the installed components.
+    example uses beside the installed components, and `examples` is the number of cases that are drawn.
     """
-    registry = Registry(plugins)
-    if isinstance(component, str):
-        if component not in registry.components:
-            raise InputError(f"no component '{component}'.{suggest(component, registry.components)}")
-        component = registry.components[component]
-    example = Example(component, registry)
+    registry = Registry(listed_plugins(plugins))
+    cls = _class_of(component, registry)
+    example, witness = Example(cls, registry), Witness(cls)
+    witness.require_turns(example.model)
     recipe = example.free_state()
 
     # The example's own parameters must work as they are, whatever the number of individuals.
     for sizes in ((40, 0, 1, 7), (0,), (1,)):
-        check_model(
-            example.build({}, attrs.evolve(example.recipe, sizes=sizes, populate=recipe.populate)), len(sizes), 0
-        )
+        model = example.build({}, attrs.evolve(example.recipe, sizes=sizes, populate=recipe.populate))
+        check_model(model, len(sizes), 0, [witness])
 
-    # Faults gather at the ends of a range, which drawing alone may miss.
-    for name, value in extremes_of(component):
+    def is_run(settings: Mapping[str, Any], where: str | bool | None, sizes: tuple[int, ...], seed: int) -> bool:
+        """False if the case is refused with a reason, as some drawn ones should be."""
         try:
-            check_model(example.build({name: value}, attrs.evolve(recipe, sizes=(7, 1))), 2, 0)
+            check_model(example.build(settings, attrs.evolve(recipe, sizes=sizes), where), len(sizes), seed, [witness])
         except (SpecError, RunError):
-            continue
-        except ComponentError as error:
-            error.add_note(f"With the parameters { ({name: value}) }")
-            raise
+            return False
+        return True
 
-    selects = example.entry.acts_on == INDIVIDUAL and "where" not in example.settings
-    wheres = st.sampled_from([{}, {"where": "id % 2 == 1"}, {"where": False}] if selects else [{}])
+    wheres = (None, _SOME, False) if example.selecting else (None,)
+    # Faults gather at the ends of a range, and where rows differ, which drawing alone may miss.
+    cases: list[tuple[dict[str, Any], str | None]] = [(settings, None) for settings in extremes_of(cls)]
+    cases += [(settings, _SOME if example.selecting else None) for settings in ({}, *uneven_values_of(cls))]
+    for settings, where in cases:
+        try:
+            is_run(settings, where, (7, 12), 0)
+        except ComponentError as error:
+            error.add_note(f"With the parameters {settings}" + (f" and where: {where}" if where else ""))
+            raise
 
     @hypothesis.settings(
         max_examples=examples,
@@ -64,22 +71,43 @@ def check_component(component: type[Component] | str, *, plugins: Sequence[Any] 
         report_multiple_bugs=False,
         suppress_health_check=[hypothesis.HealthCheck.too_slow],
     )
-    @hypothesis.given(settings_of(component, example.settings), wheres, _SIZES, st.integers(0, 2**32))
-    def holds(parameters: dict[str, Any], where: dict[str, Any], individuals: tuple[int, ...], seed: int) -> None:
-        try:
-            model = example.build(parameters | where, attrs.evolve(recipe, sizes=individuals))
-            check_model(model, len(individuals), seed)
-        except (SpecError, RunError):  # Refused with a reason, as it should be; but most draws must get through.
-            hypothesis.reject()
+    @hypothesis.given(settings_of(cls, example.settings), st.sampled_from(wheres), _SIZES, st.integers(0, 2**32))
+    def holds(parameters: dict[str, Any], where: str | bool | None, individuals: tuple[int, ...], seed: int) -> None:
+        hypothesis.assume(is_run(parameters, where, individuals, seed))
 
     holds()
+    witness.require_change(example.entry)
+    if example.entry.recording and example.selecting:
+        _require_selection(example, attrs.evolve(recipe, sizes=(40,)))
 
 
-def check_model(model: Model, replicates: int, seed: int) -> None:
+def _class_of(component: type[Component] | str, registry: Registry) -> type[Component]:
+    if isinstance(component, str):
+        if component not in registry.components:
+            raise InputError(f"no component '{component}'.{suggest(component, registry.components)}{registry.note()}")
+        return registry.components[component]
+    if not is_component(component):
+        raise InputError(f"the kit takes a component's name, or a class decorated with @component; found {component!r}")
+    return component
+
+
+def _require_selection(example: Example, recipe: Recipe) -> None:
+    """An observer that looks past its `where` records the whole population under the name of a part."""
+    everyone, nobody = (Batch(example.build({}, recipe, where), range(1), 0) for where in (True, False))
+    everyone.run()
+    nobody.run()
+    if not difference(everyone.arrays(), nobody.arrays()):
+        raise InvariantError(
+            f"{example.cls.name} records the same whether its `where` selects everyone or nobody. Observe "
+            "now.individuals, or set `acts_on = None`; or give it an `example` in which there is something to see"
+        )
+
+
+def check_model(model: Model, replicates: int, seed: int, plugins: Sequence[Any] = ()) -> None:
     """Run a model with every turn checked; then run it again unchecked, and run its last replicate alone."""
     model = attrs.evolve(model, limit=min(model.limit, _LIMIT))
     last = replicates - 1
-    checked = Batch(model, range(replicates), seed, plugins=[InvariantChecks()])
+    checked = Batch(model, range(replicates), seed, plugins=[*plugins, InvariantChecks()])
     plain, alone = Batch(model, range(replicates), seed), Batch(model, range(last, replicates), seed)
     for batch in (checked, plain, alone):
         batch.run()

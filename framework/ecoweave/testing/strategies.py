@@ -18,12 +18,18 @@ def settings_of(cls: type[Component], example: Mapping[str, Any]) -> st.SearchSt
     return st.fixed_dictionaries({}, optional={name: each for name, each in drawn.items() if each is not None})
 
 
-def extremes_of(cls: type[Component]) -> Iterator[tuple[str, float]]:
+def extremes_of(cls: type[Component]) -> Iterator[dict[str, float]]:
     """Each numeric parameter at each end of the range that it is drawn from."""
     for name, parameter in cls.parameters().items():
-        kind = parameter.kind
-        if isinstance(kind, kinds.Number | kinds.Quantity | kinds.Probability):
-            yield from ((name, end) for end in ((0, 1) if isinstance(kind, kinds.Probability) else typical_range(kind)))
+        if isinstance(parameter.kind, kinds.Number | kinds.Quantity | kinds.Probability):
+            yield from ({name: end} for end in typical_range(parameter.kind))
+
+
+def uneven_values_of(cls: type[Component]) -> Iterator[dict[str, str]]:
+    """Each parameter that can differ between rows or steps, at one end of its range for some and the other for most."""
+    for name, parameter in cls.parameters().items():
+        if isinstance(parameter.kind, kinds.Quantity | kinds.Probability):
+            yield {name: _either(parameter.kind, *reversed(typical_range(parameter.kind)))}
 
 
 def values_of(kind: kinds.Kind, example: Any) -> st.SearchStrategy[Any] | None:
@@ -31,13 +37,11 @@ def values_of(kind: kinds.Kind, example: Any) -> st.SearchStrategy[Any] | None:
     if isinstance(kind, kinds.Number):
         return _numbers(kind)
     if isinstance(kind, kinds.Quantity | kinds.Probability):
-        numbers = _numbers(kind) if isinstance(kind, kinds.Quantity) else st.floats(0, 1)
-        # A formula may differ from row to row and from step to step.
-        test = "id % 2 == 0" if kind.per == INDIVIDUAL else "step % 2 == 0"
-        forms = [numbers, st.builds(lambda one, other: f"{one!r} if {test} else {other!r}", numbers, numbers)]
-        return st.one_of(*forms, *[st.lists(numbers, min_size=1, max_size=4)] * bool(kind.by))
+        numbers = _numbers(kind)
+        formulas = numbers | st.builds(_either, st.just(kind), numbers, numbers)
+        return formulas | st.lists(numbers, min_size=1, max_size=4) if kind.by else formulas
     if isinstance(kind, kinds.Condition):
-        return st.sampled_from([True, False, "id % 3 == 0" if kind.per == INDIVIDUAL else "step % 2 == 0"])
+        return st.sampled_from([True, False, _sometimes(kind.per)])
     if isinstance(kind, kinds.Choice):
         return st.sampled_from(kind.options)
     if isinstance(kind, kinds.Flag):
@@ -53,8 +57,17 @@ def values_of(kind: kinds.Kind, example: Any) -> st.SearchStrategy[Any] | None:
     return None
 
 
-def _numbers(kind: kinds.Number | kinds.Quantity) -> st.SearchStrategy[float]:
+def _sometimes(per: str | None) -> str:
+    """A condition that also splits the odd ids, which the kit's `where` selects."""
+    return "id % 3 == 0" if per == INDIVIDUAL else "step % 2 == 0"
+
+
+def _either(kind: kinds.Quantity | kinds.Probability, one: float, other: float) -> str:
+    return f"{one!r} if {_sometimes(kind.per)} else {other!r}"
+
+
+def _numbers(kind: kinds.Number | kinds.Quantity | kinds.Probability) -> st.SearchStrategy[float]:
     low, high = typical_range(kind)
-    if kind.whole:
+    if not isinstance(kind, kinds.Probability) and kind.whole:
         return st.integers(math.ceil(low), math.floor(high))
     return st.floats(low, high, allow_subnormal=False)

@@ -1,6 +1,5 @@
 """Taking animals out of a population, whether it is held as individuals or as counts."""
 
-import attrs
 import numpy as np
 
 import ecoweave as ew
@@ -8,7 +7,6 @@ from ecoweave import draw, kinds, parameter
 from ecoweave_plugins.demography.pools import PoolSet
 
 
-@attrs.frozen(kw_only=True, slots=False, eq=False)
 class Losses:
     """The parameters that say what is taken from, for components to inherit."""
 
