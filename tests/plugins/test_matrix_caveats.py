@@ -36,3 +36,19 @@ def test_what_the_matrix_leaves_out_is_named(name, change, expected):
     if expected:
         assert notes[0].startswith(f"processes.{expected}")
         assert expected in str(outcome)
+
+
+@pytest.mark.parametrize(
+    ("seeds", "turns", "expected"),
+    [
+        ("4 + noise", 1, []),
+        ("4 / (1 + adults)", 1, ["depends on the numbers"]),
+        ("4 / (1 + earlier)", 1, ["depends on the numbers"]),
+        ("4 / (1 + earlier) + step", 10, ["depends on the numbers", "too short for its lags"]),
+    ],
+)
+def test_crowding_and_lags_that_outlast_the_run_are_named(seeds, turns, expected):
+    lag = {"use": "lag", "of": "adults", "turns": turns, "before": "projection"}
+    change = {"processes.earlier": lag, "processes.projection.births.adults.seeds": seeds}
+    notes = " ".join(ew.analyse("matrix", spec(PLANTS), set=change).notes)
+    assert [each for each in ("depends on the numbers", "too short for its lags") if each in notes] == expected

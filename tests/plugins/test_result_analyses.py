@@ -8,7 +8,7 @@ from scipy import stats
 
 import ecoweave as ew
 from ecoweave_plugins.analyses import observed
-from support import SIGMAS, assert_mean, run
+from support import SIGMAS, assert_mean, problems, run
 
 DYING = """
     time: {step: 1 year, steps: 12}
@@ -240,3 +240,65 @@ def test_refusals(dying, paired):
     ):
         with pytest.raises(ew.InputError, match=message):
             ew.analyse(name, result, **options)
+
+
+RECORDS = """
+    parameters: {gap: 2, length: 12}
+    time: {step: 1 year, steps: length}
+    replicates: 2
+    setup:
+      founders: {use: founders, count: 50}
+    processes:
+      death: {use: age_specific_survival, survival: 0.9}
+    observe:
+      deaths: {use: count, event: death, every: gap}
+      animal_years: {use: count, every: 2, summarise: sum}
+      fewest: {use: count, by: sex, every: 2, summarise: min}
+      at_the_low: {use: count, by: sex, every: 2, summarise: min, ranked_by: count()}
+      left: {use: count, at: end}
+      unknown: nan
+      density: {use: value, of: count() / 20, unit: per ha}
+      late: {use: value, of: 0 if step < 5 else 9, every: 2, summarise: min}
+      gone: {use: first_time}
+    scenarios: {kind: {usual: {}, sparse: {gap: 3}, short: {length: 8}}}
+"""
+
+
+@pytest.fixture(scope="module")
+def records():
+    return run(RECORDS)
+
+
+@pytest.mark.parametrize(
+    ("name", "message"),
+    [
+        ("deaths", "adds up events or steps"),
+        ("animal_years", "adds up events or steps"),
+        ("fewest", "min of each of its parts"),
+        ("unknown", "undefined throughout"),
+    ],
+)
+def test_what_is_no_population_is_refused(records, name, message):
+    with pytest.raises(ew.InputError, match=message):
+        ew.analyse("viability", records, of=name)
+
+
+@pytest.mark.parametrize(
+    ("name", "doubt"),
+    [("at_the_low", None), ("density", "less than 1 of that"), ("late", "not have arrived"), (None, "events alone")],
+)
+def test_a_risk_that_may_mislead_comes_with_a_note(records, name, doubt):
+    last = ew.analyse("viability", records, of=name).notes[-1]
+    assert (doubt or "a dip that it does not record") in last
+
+
+def test_records_of_different_steps_are_not_compared_in_silence(records):
+    outcome = ew.analyse("compare", records)
+    assert [note.split("'")[1] for note in outcome.notes if "different steps" in note] == ["deaths", "left"]
+    assert {"fewest: female", "at_the_low: share of female"} <= set(outcome["fold_changes"]["observation"])
+    assert "fewest" not in set(outcome["fold_changes"]["observation"])
+
+
+@pytest.mark.parametrize("setting", ["summarise: sum", "summarise: max", "ranked_by: step"])
+def test_a_first_time_cannot_be_summarised_into_something_else(setting):
+    assert "always the earliest" in problems(f"observe: {{gone: {{use: first_time, when: true, {setting}}}}}")

@@ -56,6 +56,9 @@ def read_recording(entry: Entry, settings: Settings, earlier: Sequence[Entry]) -
         plain = node.get("description") or not settings.node.get("summarise")
         description = output.description if plain else f"{output.description} ({window} over time)"
         output = attrs.evolve(output, dtype=int if keeps_type else float, description=description)
+    if isinstance(output, Series) and summarise and not ranked_by:
+        # Only this tells a reader that a record is no state at one time: deaths are counted in individuals too.
+        output = attrs.evolve(output, attributes={**output.attributes, "summarise": summarise})
     recording = Recording(output, events, summarise, _window(node, settings, schedule), ranked_by)
     return attrs.evolve(entry, schedule=schedule, recording=recording)
 
@@ -76,6 +79,8 @@ def _refuse_misfits(node: Node, entry: Entry, output: Series | Table, on_events:
         refuse(("summarise", "ranked_by"), "events are always summed")
         if not defines(entry.component, "tally"):
             refuse(("event",), f"{entry.component.name} cannot add up events; use count, or a table")
+    elif output.attributes.get("kind") == "first_time" and (summarise != "min" or node.get("ranked_by")):
+        refuse(("ranked_by", "summarise"), "a first time is always the earliest")
     elif output.labels and not node.get("ranked_by"):
         refuse(("summarise", "over"), "labels cannot be added up or averaged")
     elif summarise is None:

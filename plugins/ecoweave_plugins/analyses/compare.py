@@ -1,5 +1,6 @@
 """Paired comparisons of scenarios."""
 
+import itertools
 import math
 from collections.abc import Iterator
 from typing import Any
@@ -48,13 +49,16 @@ class Compare(ew.Analysis):
         if unfit and self.of:
             raise ew.InputError(about_unfit)
         changes, events, notes = [], [], [f"Left out are {about_unfit}."] * bool(unfit)
-        for index in (index for index in range(len(scenarios)) if index != base):
-            for each in (each for each in chosen if each.name not in unfit and each.last_steps[index] is not None):
-                key = {"scenario": scenarios[index]}
-                if each.is_event:
-                    events.append(key | _event(each, base, index))
-                else:
-                    changes += [key | row for row in _fold_changes(each, base, index)]
+        for index, each in itertools.product(range(len(scenarios)), chosen):
+            if index == base or each.name in unfit or each.last_steps[index] is None:
+                continue
+            key = {"scenario": scenarios[index]}
+            if each.is_event:
+                events.append(key | _event(each, base, index))
+                continue
+            changes += [key | row for row in _fold_changes(each, base, index)]
+            if not each.covers_the_same(base, index):
+                notes.append(f"The ratios of '{each.name}' are of records that cover different steps in each scenario.")
         if not changes and not events:
             raise ew.InputError("this result has no series of numbers that the baseline shares with another scenario")
 
@@ -79,7 +83,7 @@ class Compare(ew.Analysis):
                 )
         if events:
             values["events"] = pd.DataFrame(events)
-        return ew.Outcome(values, details=details, notes=notes)
+        return ew.Outcome(values, details=details, notes=dict.fromkeys(notes))
 
 
 def _is_comparable(series: Observed, base: int) -> bool:

@@ -56,7 +56,12 @@ class Matrix(OfProjection):
                 "elasticity": [(effects[name] * history.values[name]).mean() / growth.rate for name in rates],
             }
             values["vital_rates"] = pd.DataFrame(columns, index=rates)
-        notes = [*projection.caveats, *history.notes[: None if varies else len(spec.scenarios) > 1], *growth.notes]
+        notes = [*projection.caveats, *(history.notes if varies else ()), *growth.notes]
+        if projection.is_density_dependent:
+            notes.append(
+                "The matrix depends on the numbers in the stages. These rates hold at the numbers that the run met, "
+                "and the sensitivities leave out how those numbers would respond."
+            )
         if varies:
             each = growth_rates(history.matrices)
             summary = {"min": each.min(), "max": each.max(), "mean": each.mean(), "sd": each.std(ddof=1)}

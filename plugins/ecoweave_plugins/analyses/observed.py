@@ -23,8 +23,10 @@ class Observed:
         self.name = name
         self._array: Any = result.data[name]
         attributes = self._array.attrs
+        self.unit: str = attributes.get("units", "1")
         self.is_event = attributes.get("kind") == "first_time"
-        self.is_count = attributes.get("units") == "individuals"
+        self.summary: str | None = attributes.get("summarise")
+        """How a record sums up the steps before it, if it does. Counts of events are sums."""
         self.is_labelled = "labels" in attributes
         self.replicates = self._array.sizes["replicate"]
         self.last_steps: list[int | None] = json.loads(attributes["last_steps"])
@@ -33,6 +35,9 @@ class Observed:
         self._times = axes.pop(0) if axes and "steps_per_unit" in axes[0].attrs else None
         self.labels = [[str(label) for label in axis.values] for axis in axes]
         """Along each axis after the time."""
+        self.adds_up = not (self.labels and self.summary in ("min", "max"))
+        """Whether the items' sum is the whole. Their extremes may each come from another step."""
+        self.is_count = self.unit == "individuals" and self.adds_up
 
     def steps(self, scenario: int) -> ew.Array:
         """The steps of the time axis, up to the scenario's last record."""
@@ -51,6 +56,17 @@ class Observed:
         for first in range(0, self.replicates, size):
             values = np.asarray(self._array[scenario, first : first + size].values, float)
             yield values.reshape(len(values), -1, items)[:, :times]
+
+    def covers_the_same(self, one: int, other: int) -> bool:
+        """Whether the records that two scenarios share are of the same times, and sum over the same steps."""
+        if self._times is None:
+            return self.last_steps[one] == self.last_steps[other]
+        if self.summary != "sum":
+            return True
+        # A sum is undefined only where a scenario has no record.
+        gaps = [np.isnan(total(next(self.pieces(scenario))[0])) for scenario in (one, other)]
+        shared = min(map(len, gaps))
+        return np.array_equal(gaps[0][:shared], gaps[1][:shared])
 
     def first_times(self, scenario: int) -> ew.Array:
         """For a `first_time`, each replicate's step; NaN for never."""

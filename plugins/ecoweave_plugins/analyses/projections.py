@@ -1,5 +1,6 @@
 """The matrices that a spec's projection applies, and how they respond to what they are made of."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 
 import attrs
@@ -39,8 +40,10 @@ class Projection:
 
     @property
     def caveats(self) -> list[str]:
-        """Why the run may not grow as the matrix does."""
+        """Which scenario this is, and why its run may not grow as the matrix does."""
         model, stages, notes = self.spec.model(self.scenario), set(self.cycle.stages), []
+        if len(self.spec.scenarios) > 1:
+            notes.append(f"This is the scenario '{self.spec.scenarios[self.scenario].name}'.")
         for other in model.entries:
             changed = stages & {name for part in other.with_parts() for name in part.access.changes}
             if changed and other.path != self.entry.path and other.schedule and any(other.schedule.steps):
@@ -55,6 +58,10 @@ class Projection:
                 "These growth rates are for one of its turns, not for one step of the run."
             )
         return notes
+
+    @property
+    def is_density_dependent(self) -> bool:
+        return not self.sources.union(*(lag.of.sources for lag in self.lags.values())).isdisjoint(self.cycle.stages)
 
     def is_number(self, name: str) -> bool:
         variable = self.variables.get(name)
@@ -95,12 +102,10 @@ class OfProjection(ew.Analysis):
                 f"{entry.path} draws random numbers in its entries, so they cannot be worked out again; "
                 "draw them into variables with 'assign', and name those"
             )
-        variables = model.catalogue.variables
         sources = frozenset(name for formula in entry.formulas for name in formula.sources)
-        lags = {each.name: each.component for each in model.entries if isinstance(each.component, Lag)}
-        return Projection(
-            spec, scenario, entry, {k: lag for k, lag in lags.items() if k in sources}, sources, variables
-        )
+        behind = (each for each in model.entries if each.name in sources)
+        lags = {each.name: each.component for each in behind if isinstance(each.component, Lag)}
+        return Projection(spec, scenario, entry, lags, sources, model.variables)
 
 
 def position_of(name: str | None, names: Sequence[str], noun: str) -> int:
@@ -122,7 +127,8 @@ def history_of(projection: Projection, sets: Sequence[Sequence[str]], recorded: 
     if (size := turns * (1 + len(shifted)) * len(cycle.stages) ** 2) > MOST_ENTRIES:
         raise ew.InputError(f"this would take {size:,} matrix entries; the limit is {MOST_ENTRIES:,}. Use fewer steps")
     first = _first_whole_step(projection)
-    skipped = sum(step < first for step in entry.schedule.steps) % turns
+    early = sum(step < first for step in entry.schedule.steps)
+    skipped = early if early < turns else 0
     steps, matrices, counts, slopes = [], [], [], []
     values: dict[str, list[float]] = {name: [] for name in (*shifted, *recorded)}
     for turn, now in enumerate(ew.watch(spec, entry.name, scenario=projection.scenario)):
@@ -134,11 +140,13 @@ def history_of(projection: Projection, sets: Sequence[Sequence[str]], recorded: 
             slopes.append([_slopes(cycle, replicates, names) for names in sets])
             for name, series in values.items():
                 series.append(replicates[name][0])
-    notes = [f"This is the scenario '{spec.scenarios[projection.scenario].name}'."] * (len(spec.scenarios) > 1)
+    notes = []
     if turns > 1:
         notes.append(f"The matrices are those of steps {steps[0]} to {steps[-1]} of the first replicate.")
     if skipped:
         notes.append("Earlier steps are left out, because their lags have no true predecessor.")
+    elif early:
+        notes.append("The run is too short for its lags: at no step do they all have a true predecessor.")
     return History(
         *(np.array(steps), np.array(matrices), np.array(counts)),
         {name: np.array(series) for name, series in values.items()},
@@ -147,15 +155,14 @@ def history_of(projection: Projection, sets: Sequence[Sequence[str]], recorded: 
     )
 
 
-def _first_whole_step(projection: Projection) -> int:
-    entries = projection.spec.model(projection.scenario).entries if projection.lags else ()
-    firsts = [
-        step
-        for entry in entries
-        if entry.name in projection.lags and entry.schedule
-        for step in entry.schedule.steps[projection.lags[entry.name].turns :][:1]
-    ]
-    return max(firsts, default=0)
+def _first_whole_step(projection: Projection) -> float:
+    """The step from which every lag has a true predecessor; infinity if one never does."""
+    first: float = 0
+    for entry in projection.spec.model(projection.scenario).entries if projection.lags else ():
+        if entry.name in projection.lags and entry.schedule:
+            steps, turns = entry.schedule.steps, projection.lags[entry.name].turns
+            first = max(first, steps[turns] if turns < len(steps) else math.inf)
+    return first
 
 
 def _slopes(cycle: LifeCycle, replicate: ew.Rows, names: Sequence[str]) -> dict[str, ew.Array]:

@@ -1,7 +1,7 @@
 """Population viability analysis."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from statistics import NormalDist
 from typing import Any
 
@@ -11,7 +11,7 @@ import ecoweave as ew
 from ecoweave import kinds, parameter
 from ecoweave_plugins.analyses.observed import Observed, every_series, run_lengths, scenario_names, total
 
-_USUAL_NAMES = ("abundance", "low")
+_USUAL_NAME = "abundance"
 
 
 class Viability(ew.Analysis):
@@ -25,7 +25,7 @@ class Viability(ew.Analysis):
     name = "viability"
 
     of: str | None = parameter(
-        kinds.Name(), "The series that counts the population. By default `abundance`, or else `low`.", default=None
+        kinds.Name(), "The series that counts the population. By default `abundance`.", default=None
     )
     threshold: float | None = parameter(
         kinds.Number(above=0), "Quasi-extinction is an abundance below this.", default=None
@@ -39,12 +39,15 @@ class Viability(ew.Analysis):
         counts = self._counts(result, required=not events or self.threshold is not None)
         limits = {"extinction": 1.0} | ({"quasi_extinction": self.threshold} if self.threshold else {})
         curves, risks, quarters, minima = [], [], [], []
+        unseen = False
         for index, scenario in enumerate(scenario_names(result)):
             times: list[tuple[str, ew.Array, int | None]] = []
             if counts and counts.last_steps[index] is not None:
                 crossings, lowest = _scan(counts, index, limits)
                 times += [(event, steps, counts.last_steps[index]) for event, steps in crossings.items()]
                 minima.append({"scenario": scenario} | self._mean(lowest))
+                first = counts.steps(index)[0]
+                unseen |= bool(first > 0 and (crossings["extinction"] == first).all())
             for each in (each for each in events if each.last_steps[index] is not None):
                 name = f"{each.name} (first_time)" if counts and each.name in limits else each.name
                 times.append((name, each.first_times(index), each.last_steps[index]))
@@ -71,10 +74,11 @@ class Viability(ew.Analysis):
         if counts and minima:
             values["minimum_abundance"] = pd.DataFrame(minima)
             notes.append(f"Abundance is the total of '{counts.name}'; a dip that it does not record is missed.")
+        notes += _doubts(counts, unseen)
         return ew.Outcome(values, details={"curves": pd.concat(curves, ignore_index=True)}, notes=notes)
 
     def _counts(self, result: ew.Result, required: bool) -> Observed | None:
-        name = self.of or next((name for name in _USUAL_NAMES if name in result.data.data_vars), None)
+        name = self.of or (_USUAL_NAME if _USUAL_NAME in result.data.data_vars else None)
         if name is None and required:
             known = ", ".join(map(str, result.data.data_vars)) or "none"
             raise ew.InputError(
@@ -83,6 +87,13 @@ class Viability(ew.Analysis):
         counts = Observed(result, name) if name else None
         if counts and (counts.is_event or counts.is_labelled):
             raise ew.InputError(f"'{name}' does not count a population")
+        if counts and counts.summary == "sum":
+            raise ew.InputError(f"'{name}' adds up events or steps, and does not count a population")
+        if counts and not counts.adds_up:
+            raise ew.InputError(
+                f"'{name}' holds the {counts.summary} of each of its parts, and those do not add up to a population; "
+                "observe the total, or give the entry a 'ranked_by'"
+            )
         return counts
 
     @property
@@ -103,6 +114,20 @@ class Viability(ew.Analysis):
         mean, size = lowest.mean(), len(lowest)
         reach = stdtrit(size - 1, self._tail) * lowest.std(ddof=1) / math.sqrt(size) if size > 1 else math.nan
         return {"expected": mean, "lower": np.maximum(mean - reach, min(lowest.min(), 0)), "upper": mean + reach}
+
+
+def _doubts(counts: Observed | None, unseen: bool) -> Iterator[str]:
+    """Where the risks may not mean what they seem to. `unseen` is that a scenario's population is 0 from the first."""
+    if counts is None:
+        yield "There is no 'abundance', so these are the `first_time` events alone. Name a population as 'of'."
+        return
+    if counts.unit not in ("individuals", "1"):
+        yield f"The unit of '{counts.name}' is '{counts.unit}', and extinction is taken to be less than 1 of that."
+    if unseen:
+        yield (
+            f"Where every replicate is extinct at the first record of '{counts.name}', the population may not have "
+            "arrived yet. Record from step 0, or only from its arrival on."
+        )
 
 
 def _early_ends(series: list[Observed], lengths: list[int]) -> list[str]:
@@ -127,6 +152,8 @@ def _scan(counts: Observed, scenario: int, limits: Mapping[str, float]) -> tuple
             waiting = (np.arange(len(steps)) < (sizes > 0).argmax(axis=1)[:, None]) & (sizes == 0)
             sizes = np.where(waiting, np.nan, sizes)
         lowest.append(np.fmin.reduce(sizes, axis=1))
+        if np.isnan(lowest[-1]).any():
+            raise ew.InputError(f"'{counts.name}' is undefined throughout a replicate, so its fate is unknown")
         for event, limit in limits.items():
             below = sizes < limit
             crossings[event].append(np.where(below.any(axis=1), steps[below.argmax(axis=1)], np.nan))
