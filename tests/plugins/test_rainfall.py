@@ -24,7 +24,12 @@ def test_totals_are_truncated_normal_and_shared_out():
 
 @pytest.mark.parametrize(
     ("settings", "message"),
-    [("shares: [0.5, 0.5]", "4 steps"), ("shares: [1, 1, 0, 0]", "adding up to 1"), ("every: 1 year", "every step")],
+    [
+        ("shares: [0.5, 0.5]", "4 steps"),
+        ("shares: [1, 1, 0, 0]", "adding up to 1"),
+        ("every: 1 year", "every step"),
+        ("until: 2", "every step"),
+    ],
 )
 def test_rain_that_would_not_add_up_is_refused(settings, message):
     assert message in problems(RAIN % settings)

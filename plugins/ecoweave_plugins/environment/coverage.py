@@ -62,8 +62,9 @@ def check_undated(table: tables.InputTable, model: ew.Declaration, used: Iterabl
                 mismatch = f"the rows are numbered by {unit}, but the model's step is {step_in_words(model)}"
                 raise table.refuse(None, f"{mismatch}; give them dates")
             counts = table.numbers(name)
-            for row in np.flatnonzero(np.diff(counts) != 1)[:1] + 1:
-                raise table.refuse(int(row), f"{name} {counts[row]:g} follows {name} {counts[row - 1]:g}")
+            if (jumps := np.diff(counts) != 1).any():
+                row = int(jumps.argmax()) + 1
+                raise table.refuse(row, f"{name} {counts[row]:g} follows {name} {counts[row - 1]:g}")
     for name in (name for name in table.names if table.names.count(name) == 1):
         if table.text(name)[-1].casefold().rstrip(":") in ("total", "sum", "mean", "average"):
             raise table.refuse(len(table) - 1, "this row would be taken as a step; remove it")

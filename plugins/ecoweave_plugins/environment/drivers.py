@@ -25,12 +25,8 @@ class DriverSeries:
     """The plan of a `drivers` entry: the whole series in order, one item a step, however the run draws on it."""
 
     values: Mapping[str, ew.Array]
-    months: ew.Array
-    """The calendar month in which each item starts."""
     years: ew.Array
     """Each item's year, which starts in the model's first month and is named after the calendar year of that start."""
-    defaulted: frozenset[str]
-    """The variables whose columns are absent or empty."""
     whole_years: ew.Array
     """The years that are drawn from; none if the series is taken in order."""
     by_year: Mapping[str, ew.Array]
@@ -140,8 +136,8 @@ class Drivers(ew.Process):
             raise model.refuse("name one or more variables", "variables")
         for option in ("columns", "units", "defaults", "combine", "fill"):
             known = (*self.variables, *_PARTS_OF_DATE) if option == "columns" else self.variables
-            for name in (name for name in getattr(self, option) if name not in known):
-                raise model.refuse(f"'{name}' is not one of the variables: {', '.join(self.variables)}", option)
+            if strays := [name for name in getattr(self, option) if name not in known]:
+                raise model.refuse(f"'{strays[0]}' is not one of the variables: {', '.join(self.variables)}", option)
         if self.first_year is not None and self.last_year is not None and self.first_year > self.last_year:
             raise model.refuse("this lies before 'first_year'", "last_year")
 
@@ -175,10 +171,9 @@ class Drivers(ew.Process):
         if dates is None:
             check_undated(table, model, headers.values(), bool(self.combine))
         line = timeline(table, dates, model, self.first_year, self.last_year)
-        defaulted = frozenset(name for name in self.defaults if _lacks(table, headers[name]))
         values, notes = {}, {}
         for name, header in headers.items():
-            if name in defaulted:
+            if name in self.defaults and _lacks(table, header):
                 values[name] = np.full(len(line.positions), self.defaults[name])
                 notes[name] = f"The default, as {table.label} gives no '{header}'"
                 if header not in table:
@@ -187,11 +182,11 @@ class Drivers(ew.Process):
                 values[name], notes[name] = self._column(model, table, line, name, header)
         if self.years == "in_order":
             check_cover(table, line, model)
-            return DriverSeries(values, line.months, line.years, defaulted, line.years[:0], {}, 0), notes
+            return DriverSeries(values, line.years, line.years[:0], {}, 0), notes
         whole = whole_years(table, line, model)
         by_year = {name: np.ascontiguousarray(series[whole].T) for name, series in values.items()}
         drawn = line.years[whole[:, 0]]
-        return DriverSeries(values, line.months, line.years, defaulted, drawn, by_year, whole.shape[1]), notes
+        return DriverSeries(values, line.years, drawn, by_year, whole.shape[1]), notes
 
     def _column(
         self, model: ew.Declaration, table: tables.InputTable, line: Timeline, name: str, header: str

@@ -25,7 +25,7 @@ class AnnualRainfall(ew.Process):
     )
     shares: tuple[float, ...] | None = parameter(
         kinds.ListOf(kinds.Number(minimum=0, maximum=1)),
-        "The share that falls in each step of a year. By default equal.",
+        "The share that falls in each step of a year, which starts when the run does. By default equal.",
         default=None,
     )
     into: str = parameter(kinds.Name(), "The variable that gets the step's rain.", default="rainfall")
@@ -47,16 +47,16 @@ class AnnualRainfall(ew.Process):
             raise model.refuse(f"give a share for each of the year's {round(steps)} steps, adding up to 1", "shares")
         for name, span in ((self.into, "step"), (self._total, "year")):
             model.create(ew.Variable(name, f"The rain of this {span}", per=ew.REPLICATE, unit=self.unit, minimum=0))
-        model.afterwards(self._require_every_step)
+        model.afterwards(lambda entries: self._require_every_step(entries, model.clock.steps))
         return np.asarray(shares / shares.sum())
 
     @property
     def _total(self) -> str:
         return f"annual_{self.into}"
 
-    def _require_every_step(self, entries: tuple[ew.Entry, ...]) -> str | None:
+    def _require_every_step(self, entries: tuple[ew.Entry, ...], end: int) -> str | None:
         schedule = next(entry.schedule for entry in entries if entry.component is self)
-        if schedule and isinstance(schedule.steps, range) and schedule.steps.step == 1:
+        if schedule and isinstance(steps := schedule.steps, range) and steps.step == 1 and steps.stop > end:
             return None
         return "this must be a process of every step, or one step's rain would fall again in the next; use 'shares'"
 
