@@ -110,3 +110,9 @@ def test_counting_individuals_in_a_model_that_has_none_gets_a_warning(observer):
 
 def test_a_sweep_of_entries_goes_on_when_a_variant_changes_another_of_their_keys(study):
     assert totals(study("setup.founders: [{count: 2}, {count: 3}]"), set={"setup.founders.age": 5}) == [10, 15]
+
+
+def test_a_sweep_given_as_an_override_replaces_the_value_in_the_spec():
+    assert len(ew.load("tutorial", set={"scenarios.clutch": [1, 2]}).scenarios) == 2
+    with pytest.raises(ew.SpecError, match="every scenario sets 'clutch' itself"):
+        ew.load("tutorial", set={"clutch": 5, "scenarios.clutch": [1, 2]})

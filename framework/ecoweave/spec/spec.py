@@ -226,7 +226,7 @@ def _find_unused(
 def _find_overruled(root: Node, scenarios: list[Scenario], findings: Findings, overriders: set[Origin]) -> None:
     """An override, or a variant's value, that the inherited scenarios all replace would be ignored without a word."""
     factors = mapping(root, "scenarios", findings).values()
-    is_variant = all(factor.origin != root.origin for factor in factors)
+    is_variant = all(factor.origin not in {root.origin, *overriders} for factor in factors)
     origins = overriders | ({root.origin} if is_variant else set())
     paths = ({path for change in scenario.changes for path in leaf_paths(change)} for scenario in scenarios)
     for path in sorted(set.intersection(*paths)):
