@@ -1,58 +1,204 @@
-"""The public names may grow and never shrink. To add the new ones: `python tests/test_compatibility.py`."""
+"""The public names may grow and never shrink. To add the new ones: `python tests/test_compatibility.py`.
 
+In public_names.txt, `2.per` is the second positional argument, `per=replicate` a default, and `form:ricker` a choice.
+"""
+
+import functools
 import importlib
 import inspect
+import json
+import re
+import tempfile
 from pathlib import Path
 
+import attrs
 import typer
 
+import ecoweave as ew
 from ecoweave import hookspecs, kinds
 from ecoweave.cli.application import app
-from ecoweave.components import ENTRY_KEYS, OBSERVER_KEYS
+from ecoweave.components import ENTRY_KEYS, OBSERVER_KEYS, Component
+from ecoweave.errors import Problem
 from ecoweave.formulas import functions, scope
 from ecoweave.registry import Registry
+from ecoweave.runner.batch import Batch
+from ecoweave.spec import designs
+from ecoweave.spec.check import LIMITS
+from ecoweave.spec.model import Model
+from ecoweave.spec.recording import SUMMARIES
 from ecoweave.spec.resolve import SECTIONS, TOP_KEYS, read_spec
+from ecoweave.spec.scenarios import Scenario
+from ecoweave.spec.timing import CLOCK_KEYS
+from ecoweave.state.catalogue import Access
+from ecoweave.state.clock import UNITS, Clock, Schedule
+from ecoweave.state.streams import Random
+from ecoweave.testing.examples import Example
+from ecoweave_plugins import variables
+from ecoweave_plugins.movement import rules, walk
+from ecoweave_plugins.space import grid
+from support import cli, run
 
 PROMISED = Path(__file__).with_name("public_names.txt")
-MODULES = ("ecoweave", "ecoweave.draw", "ecoweave.testing", "ecoweave.inputs.tables", "ecoweave.inputs.rasters")
+MODULES = ("", ".kinds", ".draw", ".testing", ".inputs.tables", ".inputs.rasters")
+REACHED = (Component, Random, Clock, Schedule, Access, Model, Scenario, Problem, Batch)
+"""Classes that are never imported, but whose members come with the public ones."""
+BUILT_BY_USERS = (ew.Axis, ew.Column, ew.Level, ew.Outcome, ew.Records, ew.Series, ew.Table, ew.Variable, kinds.Kind)
 INTERNAL = {
-    "python ecoweave.Spec": {"inputs", "layout", "model", "registry", "root"},
-    "python ecoweave.Entry": {"formulas", "parameters", "recording", "shares_facts"},
-    "python ecoweave.Formula": {"compounded", "evaluate", "sources"},
+    "Access": "changed name",
+    "Analysis": "parameters summary",
+    "Batch": "arrays close hand_over load observations recorded_bytes run",
+    "Clock": "step_of_day step_of_month",
+    "Component": "invariants parameters summary",
+    "Entry": "parameters parts recording shares_facts",
+    "Formula": "compounded evaluate",
+    "InputFile": "companion sha256",
+    "Model": "catalogue limit observers",
+    "Scenario": "applied_to changes",
+    "Schedule": "at_end first last next_after",
+    "Spec": "inputs layout registry root",
+    "Variable": "bounds filled missing",
 }
+BOOKKEEPING = ("cover_around", "residence_cell", "residence_order")
+STUDY = """
+    parameters: {rain: 1}
+    time: {step: 1 year, steps: 8}
+    replicates: 2
+    setup:
+      herd: {use: stage_structure, stages: [young], initial: [9]}
+      founders: {use: founders, count: 2}
+    processes:
+      luck: {use: environmental_noise, sd: 0.1}
+      growth: {use: matrix_projection, births: {young: {young: rain + luck}}}
+    observe: {abundance: young, gone: {use: first_time, when: young < 5}, all: {use: table, variables: [age]}}
+    scenarios: {rain: [1, 0.8]}
+"""
+STUDY_NAMES = ("abundance", "age", "all", "gone", "luck", "rain", "young")
+
+
+def token(name, default):
+    if default in (inspect.Parameter.empty, attrs.NOTHING) or not isinstance(default, str | int | float | list | dict):
+        return name
+    return f"{name}={default if isinstance(default, str) else json.dumps(default)}".replace(" ", "")
 
 
 def arguments(function):
-    return [name for name in inspect.signature(function).parameters if name != "self"]
+    function = getattr(function, "_function", function)
+    parameters = [each for each in inspect.signature(function).parameters.values() if each.name != "self"]
+    return [
+        token(each.name if each.kind >= each.KEYWORD_ONLY else f"{place}.{each.name}", each.default)
+        for place, each in enumerate(parameters, 1)
+    ]
 
 
-def members(cls):
-    return [name for name in (*vars(cls), *getattr(cls, "__annotations__", ())) if not name.startswith("_")]
+def every_member(cls):
+    set_up = "__init__" in vars(cls) and not attrs.has(cls)
+    assigned = re.findall(r"self\.(\w+)(?::[^=\n]+)? = ", inspect.getsource(cls.__init__)) if set_up else ()
+    return {name for name in (*vars(cls), *vars(cls).get("__annotations__", ()), *assigned) if name[0] != "_"}
 
 
-def public_names():
-    """For each thing, its parts."""
-    names = {"spec keys": [*TOP_KEYS, *ENTRY_KEYS, *OBSERVER_KEYS], "formulas": [*functions.NAMES, *scope.RESERVED]}
-    for name, command in typer.main.get_command(app).commands.items():
-        names[f"command {name}"] = [flag for each in command.params for flag in each.opts if flag.startswith("-")]
-    for module in map(importlib.import_module, MODULES):
+def of_class(title, cls, members=None):
+    members = members or every_member(cls) - set(INTERNAL.get(cls.__name__, "").split())
+    methods = inspect.getmembers(cls, lambda member: inspect.isfunction(member) or inspect.ismethod(member))
+    names = {f"{title}.{name}": arguments(method) for name, method in methods if name in members}
+    if issubclass(cls, BUILT_BY_USERS):
+        names[f"{title}()"] = arguments(cls)
+    return names if issubclass(cls, kinds.Kind) else names | {title: members}
+
+
+def in_python():
+    names = {}
+    for module in (importlib.import_module(f"ecoweave{ending}") for ending in MODULES):
         for name in module.__all__:
-            value = getattr(module, name)
-            parts = arguments(value) if inspect.isfunction(value) else members(value) if isinstance(value, type) else []
-            names[f"python {module.__name__}.{name}"] = parts
-    for kind in vars(kinds).values():
-        if isinstance(kind, type) and issubclass(kind, kinds.Kind) and not kind.__name__.startswith("_"):
-            names[f"python ecoweave.kinds.{kind.__name__}"] = arguments(kind)
+            value, title = getattr(module, name), f"python {module.__name__}.{name}"
+            if inspect.isclass(value) and name != "Array":
+                names |= of_class(title, value)
+            else:
+                names[title] = arguments(value) if inspect.isfunction(value) or isinstance(value, ew.Kernel) else []
+    for cls in REACHED:
+        names |= of_class(f"python {cls.__name__}", cls)
     for hooks in (hookspecs.RegistryHooks, hookspecs.RunHooks):
-        names |= {f"hook {name}": arguments(getattr(hooks, name)) for name in members(hooks)}
+        # pluggy passes arguments by name. Only the engine takes `call`.
+        for name in every_member(hooks):
+            names[f"hook {name}"] = inspect.signature(getattr(hooks, name)).parameters.keys() - {"self", "call"}
+    return names
+
+
+def in_the_plugins_package():
+    """What docs/plugins.md names in `ecoweave_plugins`."""
+    names = {"plugins variables": [name for name in vars(variables) if name.isupper()]}
+    names["plugins walker"] = rules.WALKER.names
+    for module, listed in (
+        (rules, "MoveRule Turning ACROSS DOWN HEADINGS STAY"),
+        (walk, "StandingRule"),
+        (grid, "require_grid"),
+    ):
+        names[f"plugins {module.__name__.partition('.')[2]}"] = vars(module).keys() & listed.split()
+    for cls, members in (
+        (rules.MoveRule, "data begin weigh arrive leave end conclude"),
+        (rules.Turning, "data choose"),
+        (grid.Grid, "columns rows cell_size unit wrap open_edges"),
+    ):
+        present = {name for base in cls.__mro__[:-1] for name in every_member(base)}
+        names |= of_class(f"plugins {cls.__name__}", cls, present & set(members.split()))
+    return names | {"plugins require_grid": arguments(grid.require_grid)}
+
+
+def options(cls):
+    for name, parameter in cls.parameters().items():
+        yield token(name, parameter.default)
+        kind = getattr(parameter.kind, "item", parameter.kind)
+        yield from (f"{name}:{option}" for option in getattr(kind, "options", ()))
+
+
+def in_specs():
     registry = Registry()
-    for noun, classes in (("component", registry.components), ("analysis", registry.analyses)):
-        names |= {f"{noun} {name}": [*cls.parameters(), *getattr(cls, "events", ())] for name, cls in classes.items()}
+    names = {
+        "spec keys": [*TOP_KEYS, *ENTRY_KEYS, *OBSERVER_KEYS],
+        "spec time": [*CLOCK_KEYS, *(f"step:{unit}" for unit in UNITS)],
+        "spec limits": LIMITS,
+        "spec summarise": SUMMARIES,
+        "spec ranges": [*designs.RANGE_KEYS, *(f"scale:{scale}" for scale in designs.SCALES)],
+        "formulas": [*functions.NAMES, *scope.RESERVED],
+    }
+    names |= {f"spec scenarios {use}": keys for use, keys in designs.KEYS.items()}
+    for name, cls in registry.components.items():
+        entry = Example(cls, registry).entry
+        chosen = re.findall(r"\w+", f"{entry.name} {list(entry.settings.values())}")
+        own = [each for each in entry.creates if not set(chosen) & {each, *each.split("_")}]
+        events = getattr(cls, "events", ())
+        names[f"component {name}"] = [*options(cls), *(f"event:{each}" for each in events)]
+        names[f"component {name}"] += [f"variable:{each}" for each in own if each not in BOOKKEEPING]
+    names |= {f"analysis {name}": list(options(cls)) for name, cls in registry.analyses.items()}
     for name, path in registry.specs.items():
         root = read_spec(path, registry.specs, [])
-        nodes = {key: node for key in ("parameters", *SECTIONS) if (node := root.get(key))}
-        names |= {f"spec {name} {key}": list(node.value) for key, node in nodes.items()}
-    return {thing: set(parts) - INTERNAL.get(thing, set()) for thing, parts in names.items()}
+        names |= {
+            f"spec {name} {key}": list(node.value) for key in ("parameters", *SECTIONS) if (node := root.get(key))
+        }
+    return names
+
+
+def keys_of(data):
+    children = data.values() if isinstance(data, dict) else data if isinstance(data, list) else ()
+    return {*(data if isinstance(data, dict) else ()), *(key for child in children for key in keys_of(child))}
+
+
+def on_the_command_line():
+    names = {}
+    for name, command in typer.main.get_command(app).commands.items():
+        names[f"command {name}"] = [flag for each in command.params for flag in each.opts if flag.startswith("-")]
+    with tempfile.TemporaryDirectory() as folder:
+        run(STUDY, output=(path := Path(folder, "study.h5"))).close()
+        for words in (["inspect"], *(["analyse", name] for name in Registry().analyses)):
+            keys = keys_of(json.loads(cli(*words, path, "--json").out))
+            names[f"json {words[-1]}"] = set(filter(str.isidentifier, keys)) - set(STUDY_NAMES)
+    return names
+
+
+@functools.cache
+def public_names():
+    """For each thing, its parts."""
+    names = in_python() | in_the_plugins_package() | in_specs() | on_the_command_line()
+    return {thing: set(parts) for thing, parts in names.items()}
 
 
 def promised():
@@ -61,10 +207,12 @@ def promised():
 
 
 def beyond(one, other):
+    """What the first has and the second lacks. A name that has gained a default is still there."""
+    held = {thing: parts | {part.partition("=")[0] for part in parts} for thing, parts in other.items()}
     return {
-        thing: parts - other.get(thing, set())
+        thing: parts - held.get(thing, set())
         for thing, parts in one.items()
-        if thing not in other or parts - other[thing]
+        if thing not in held or parts - held[thing]
     }
 
 
@@ -74,6 +222,13 @@ def test_every_promised_name_is_still_there():
 
 def test_every_public_name_is_promised():
     assert beyond(public_names(), promised()) == {}, __doc__
+
+
+def test_the_built_in_plugins_need_nothing_internal():
+    """Going by the usual name of each kind of object."""
+    internal = {f"{cls.lower()}.{name}" for cls, names in INTERNAL.items() for name in names.split()}
+    for path in Path(variables.__file__).parent.rglob("*.py"):
+        assert not internal.intersection(re.findall(r"\b(?=(\w+\.\w+))", path.read_text("utf-8"))), path
 
 
 if __name__ == "__main__":

@@ -23,6 +23,7 @@ from ecoweave.state.variables import INDIVIDUAL
 if TYPE_CHECKING:
     from ecoweave.registry import Registry
 
+LIMITS = ("individuals",)
 DEFAULT_LIMIT = 1_000_000
 
 
@@ -51,7 +52,7 @@ def build_model(spec: Node, registry: "Registry", inputs: Inputs, findings: Find
 
     limit = DEFAULT_LIMIT
     if limits := mapping(spec, "limits", findings):
-        findings.unknown_keys(spec.value["limits"], ("individuals",))
+        findings.unknown_keys(spec.value["limits"], LIMITS)
         if "individuals" in limits:
             with findings.noting():
                 limit = int(build.number(limits["individuals"], scope, Bounds(minimum=1, maximum=10**9, whole=True)))
@@ -133,7 +134,8 @@ def _entry(reading: Reading, section: str, name: str, node: Node, earlier: list[
 
 def _refuse_periods(entry: Entry, node: Node) -> None:
     """A chance for a year, converted to a day and then applied once a year, would look right and be far out."""
-    for formula in (formula for each in entry.with_parts() for formula in each.formulas if formula.compounded):
+    formulas = (formula for each in entry.with_parts() for formula in each.formulas)
+    if formula := next((each for each in formulas if each.compounded), None):
         raise Refusal(
             node,
             f"'{formula}' would be converted to one step, but this entry does not act at every step. Give the chance "

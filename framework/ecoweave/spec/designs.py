@@ -18,7 +18,9 @@ from ecoweave.spec.findings import Findings
 from ecoweave.spec.nodes import Node, Origin, Refusal
 
 MOST_SCENARIOS = 10_000
-_SCALES = ("linear", "log", "whole")
+KEYS = {"table": ("file", "columns", "sheet", "decimal"), "latin_hypercube": ("size", "ranges", "seed")}
+RANGE_KEYS = ("between", "scale")
+SCALES = ("linear", "log", "whole")
 
 
 @attrs.frozen
@@ -33,16 +35,15 @@ class Point:
 
 def read_design(factor: str, node: Node, findings: Findings, inputs: Inputs, seed: int) -> list[Point]:
     use = node.value["use"]
-    if use.value == "table":
-        findings.unknown_keys(node, ("use", "file", "columns", "sheet", "decimal"))
-        try:
-            return _rows(factor, node, inputs)
-        except InputError as error:
-            raise Refusal(node, str(error)) from None
+    if use.value not in KEYS:
+        raise Refusal(use, f"no kind of scenarios {use.found}.{suggest(use.value, KEYS)}")
+    findings.unknown_keys(node, ("use", *KEYS[use.value]))
     if use.value == "latin_hypercube":
-        findings.unknown_keys(node, ("use", "size", "ranges", "seed"))
         return _hypercube(node, findings, seed)
-    raise Refusal(use, f"no kind of scenarios {use.found}.{suggest(use.value, ('table', 'latin_hypercube'))}")
+    try:
+        return _rows(factor, node, inputs)
+    except InputError as error:
+        raise Refusal(node, str(error)) from None
 
 
 def _given(node: Node, key: str, kind: Any, expected: str) -> Node:
@@ -135,10 +136,10 @@ def _hypercube(node: Node, findings: Findings, seed: int) -> list[Point]:
 def _range(span: Node, findings: Findings) -> tuple[float, float, str]:
     ends, scale = span, "linear"
     if isinstance(span.value, dict):
-        findings.unknown_keys(span, ("between", "scale"))
+        findings.unknown_keys(span, RANGE_KEYS)
         ends = _given(span, "between", list, "the two ends of the range")
-        if (given := span.get("scale")) and (scale := given.value) not in _SCALES:
-            raise Refusal(given, f"no scale {given.found}.{suggest(given.value, _SCALES)}")
+        if (given := span.get("scale")) and (scale := given.value) not in SCALES:
+            raise Refusal(given, f"no scale {given.found}.{suggest(given.value, SCALES)}")
     if not isinstance(ends.value, list) or len(ends.value) != 2:
         raise Refusal(ends, f"expected the two ends of a range, as in [0.5, 2]; found {ends.found}")
     bounds = Bounds(minimum=-1e15, maximum=1e15, whole=scale == "whole")

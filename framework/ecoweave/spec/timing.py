@@ -15,6 +15,7 @@ from ecoweave.state.catalogue import Catalogue
 from ecoweave.state.clock import UNITS, Clock, Schedule
 
 MOST_STEPS = 10_000_000
+CLOCK_KEYS = ("step", "steps", "first_month")
 SCHEDULE_KEYS = (*TIMINGS, "from", "until")
 
 
@@ -25,7 +26,7 @@ def read_clock(spec: Node, scope: Scope, findings: Findings) -> Clock:
     if node is None or not isinstance(node.value, dict):
         findings.problems.append((node or spec).problem("a spec needs 'time', as in time: {step: 1 year, steps: 100}"))
         return clock
-    findings.unknown_keys(node, ("step", "steps", "first_month"))
+    findings.unknown_keys(node, CLOCK_KEYS)
     with findings.noting():
         clock = attrs.evolve(_step(node.get("step") or node.holding("step"), scope), steps=MOST_STEPS)
     if month := node.get("first_month"):
