@@ -284,6 +284,6 @@ def test_no_code_names_a_species():
 
 
 def test_checking_a_spec_imports_nothing_heavy():
-    code = "import sys, ecoweave; ecoweave.load('range_shift'); print(*sys.modules)"
+    code = "import sys, ecoweave; ecoweave.load('range_shift'); ecoweave.load('gerbil'); print(*sys.modules)"
     imported = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
     assert not imported & {"numba", "pandas", "xarray", "scipy", "matplotlib", "rasterio", "hypothesis"}
