@@ -28,7 +28,7 @@ def run(source, **options):
     """Run YAML text or a shipped spec, without the warnings that a shortened run gets."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ew.SpecWarning)
-        if not {"scheduler", "client"} & options.keys():
+        if "scheduler" not in options:
             options.setdefault("workers", 1)  # The tests already use every core.
         return ew.run(spec(source) if isinstance(source, str) and ":" in source else source, **options)
 

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from support import assert_mean, assert_shares, problems, run
+import ecoweave as ew
+from support import assert_mean, assert_shares, problems, run, spec
 
 
 def young(settings, size=75):
@@ -147,3 +148,18 @@ def test_survival_follows_the_list_by_age_and_the_added_risk():
     """)["n"].values[0]
     for counts, survival in zip(alive.T, (0.1, 0.8, 0.8, 0.8), strict=True):
         assert_mean(counts, 500 * survival)
+
+
+def test_litters_on_a_bounded_grid_warn_until_fathers_have_a_source():
+    text = """
+        setup:
+          landscape: {use: lattice, columns: 50, rows: 50}
+          founders: {use: founders, count: 40}
+        processes:
+          litters: {use: litter, size: 1}
+          births: {use: random_mating%s}
+        observe: {abundance: {use: count}}
+    """
+    with pytest.warns(ew.SpecWarning, match="no male in her own cell"):
+        ew.load(spec(text % ""))
+    assert not ew.load(spec(text % ", per: patch")).warnings

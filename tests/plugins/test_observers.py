@@ -65,3 +65,8 @@ def test_first_time_is_the_first_step_or_undefined():
 )
 def test_a_senseless_observer_is_refused(entry, message):
     assert message in problems(POPULATION % entry)
+
+
+@pytest.mark.parametrize("use", ["count", "mean, of: id"])
+def test_an_open_last_class_is_described(use):
+    assert "5 or more" in run(POPULATION % f"{{use: {use}, by: age, up_to: 5}}")["seen"].attrs["long_name"]

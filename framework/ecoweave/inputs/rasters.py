@@ -16,7 +16,7 @@ from ecoweave.inputs.files import InputFile
 from ecoweave.inputs.text import decode
 from ecoweave.state.variables import Array
 
-__all__ = ["LARGEST_RASTER", "Frame", "Raster", "read_raster"]
+__all__ = ["Frame", "Raster", "read_raster"]
 
 LARGEST_RASTER = 25_000_000
 """Cells in a file."""

@@ -9,6 +9,11 @@ from ecoweave import draw, kinds, parameter
 from ecoweave_plugins.mating.births import added, bear
 from ecoweave_plugins.variables import FEMALE, LIFE, MALE
 
+_SAME_CELL = (
+    "a female with no male in her own cell will have no young. Say where fathers come from: 'per: patch' for the "
+    "same cell, the level of some regions, or 'per: replicate' for anywhere"
+)
+
 
 @ew.component
 class RandomMating(ew.Process):
@@ -49,6 +54,8 @@ class RandomMating(ew.Process):
             raise model.refuse(f"'{self.young}' must hold whole numbers of young", "young")
         if young.per == ew.INDIVIDUAL:
             level = self.per or ("patch" if model.has("patch") else ew.REPLICATE)
+            if self.per is None and model.has("cell"):
+                model.afterwards(lambda _: _SAME_CELL, warning=True)
         elif self.per not in (None, young.per):
             raise model.refuse(f"'{self.young}' is counted for each {young.per}, so parents come from there", "per")
         else:

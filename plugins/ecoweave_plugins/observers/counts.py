@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import attrs
 import numpy as np
 
 import ecoweave as ew
@@ -26,7 +25,7 @@ class Count(Grouping, ew.Observer):
 
     def declare(self, model: ew.Declaration) -> Bins:
         bins = self.declare_bins(model)
-        description = model.name.replace("_", " ").capitalize()
+        description = self.described(model.name.replace("_", " ").capitalize())
         model.output(ew.Series(description=description, unit="individuals", dtype=int, axes=bins.axes))
         return bins
 
@@ -45,7 +44,6 @@ class Count(Grouping, ew.Observer):
         return observed.reshape(len(observed), -1).sum(axis=1) <= now.all().count()
 
 
-@attrs.frozen(kw_only=True, slots=False, eq=False)
 class Statistic(Grouping, ew.Observer):
     """One number from a formula's values, for each group of individuals."""
 
@@ -54,7 +52,8 @@ class Statistic(Grouping, ew.Observer):
     def declare(self, model: ew.Declaration) -> Bins:
         bins = self.declare_bins(model)
         unit = self.of.variable.unit if self.of.variable else "1"
-        model.output(ew.Series(description=f"{self.name.capitalize()} {self.of}", unit=unit, axes=bins.axes))
+        description = self.described(f"{self.name.capitalize()} {self.of}")
+        model.output(ew.Series(description=description, unit=unit, axes=bins.axes))
         return bins
 
 

@@ -30,7 +30,7 @@ class _Diversity(Grouping, ew.Observer):
         bins, sets = self.declare_bins(model), chosen_markers(model, names, "loci")
         if math.prod(bins.sizes) * max(each.loci * len(each.alleles) for each in sets) > _MOST_COUNTS:
             raise model.refuse(f"groups × loci × alleles may be at most {_MOST_COUNTS:,}; use fewer groups", "by")
-        model.output(ew.Series(description=about, axes=bins.axes))
+        model.output(ew.Series(description=self.described(about), axes=bins.axes))
         return bins, sets
 
     def _of_loci(self, copies: ew.Array, heterozygotes: ew.Array) -> ew.Array:

@@ -29,7 +29,6 @@ class Bins:
         return totals.reshape(replicates, *(len(axis.values) for axis in self.axes))
 
 
-@attrs.frozen(kw_only=True, slots=False, eq=False)
 class Grouping:
     """The parameter `by`, for observers to inherit."""
 
@@ -44,6 +43,10 @@ class Grouping:
         "To split by whole numbers such as age: the last class, which takes all greater too. They start at 0.",
         default=None,
     )
+
+    def described(self, text: str) -> str:
+        """A description that owns up to an open last class, which its axis does not show."""
+        return text if self.up_to is None else f"{text} (the last class is {self.up_to} or more)"
 
     def declare_bins(self, model: ew.Declaration) -> Bins:
         numeric = [name for name in self.by if not model.categories(name) and model.read(name).dtype is int]

@@ -1,6 +1,5 @@
 """Choosing the cells that new or moved individuals are put in."""
 
-import attrs
 import numpy as np
 
 import ecoweave as ew
@@ -11,7 +10,6 @@ from ecoweave_plugins.variables import COLUMN, PASSABLE, ROW
 _SPAN = kinds.ListOf(kinds.Number(minimum=-(10**9), maximum=10**9, whole=True, typical=(0, 1)))
 
 
-@attrs.frozen(kw_only=True, slots=False, eq=False)
 class Placing:
     """The parameters that say where, for components to inherit. Individuals are spread evenly over the cells."""
 

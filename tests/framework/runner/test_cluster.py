@@ -68,7 +68,7 @@ def test_a_client_gives_the_same_values_with_inputs_that_the_workers_cannot_see(
     spec = ew.load(study(scenarios={"case": {"use": "table", "file": "cases.csv"}}))
     (folder / "cases.csv").unlink()
     with distributed.Client(cluster.address, set_as_default=False) as client:
-        assert_same(run(spec, client=client, batch_size=2), run(spec, workers=1))
+        assert_same(run(spec, scheduler=client, batch_size=2), run(spec, workers=1))
         assert client.status == "running"
         wait_for(lambda: not any(client.has_what().values()), 20)
 
