@@ -2,7 +2,7 @@
 
 import tracemalloc
 
-from measuring import Figure, timed_run
+from measuring import Figure, in_turns, timer
 
 import ecoweave as ew
 
@@ -24,10 +24,11 @@ def peak_bytes(**factors):
 
 
 def measure():
-    base = timed_run("range_shift", tries=5, **options())[0]
+    small = timer("range_shift", **options())
     for what in ("individuals", "replicates", "steps"):
-        seconds = timed_run("range_shift", tries=3, **options(**{what: 10}))[0]
-        yield Figure(f"Range shift, ten times the {what}", seconds / base, "times the time", at_most=12)
+        large = timer("range_shift", **options(**{what: 10}))
+        *_, ratio = in_turns(lambda large=large: large()[0], lambda: sum(small()[0] for _ in range(5)) / 5)
+        yield Figure(f"Range shift, ten times the {what}", ratio, "times the time", at_most=12)
     base = peak_bytes(steps=4)  # Long enough for checkpoints, which hold a second copy of the state.
     for what, factors, limit in (("individuals", {"individuals": 10}, 12), ("steps", {"steps": 40}, 1.2)):
         ratio = peak_bytes(**factors) / base

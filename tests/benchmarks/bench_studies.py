@@ -1,6 +1,6 @@
 """Two workers against one, and peak memory when the replicates grow tenfold. Both time the command as a user would."""
 
-from measuring import Figure, cost_of
+from measuring import Figure, cost_of, in_turns
 
 from ecoweave.runner.workers import usable_cores
 
@@ -31,8 +31,8 @@ def speed_up():
     if usable_cores() < 2:
         return Figure(work, None, "it needs two cores")
     command(SPEEDS, 1, 1, "--set", "burn_in=5")  # Compiles.
-    (one, _), (two, _) = (command(SPEEDS, 8, workers) for workers in (1, 2))
-    return Figure(f"{work} ({one:.0f} s and {two:.0f} s)", one / two, "times as fast", at_least=1.7)
+    one, two, ratio = in_turns(lambda: command(SPEEDS, 8, 1)[0], lambda: command(SPEEDS, 8, 2)[0], rounds=1)
+    return Figure(f"{work} ({one:.0f} s and {two:.0f} s)", ratio, "times as fast", at_least=1.7)
 
 
 def memory(workers):

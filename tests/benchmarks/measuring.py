@@ -24,18 +24,42 @@ class Figure:
     at_least: float | None = None
 
 
-def timed_run(spec, tries=1, **options):
-    """The median CPU seconds of a run in this process, output included, and its result. Kernels are loaded first."""
+def timer(spec, **options):
+    """A function that gives the CPU seconds of a run in this process, output included, and its result.
+
+    Kernels are loaded first.
+    """
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ew.SpecWarning)
         loaded = ew.load(spec, **options)
         ew.run(loaded, replicates=2, steps=min(max(loaded.layout.steps), 400), workers=1)
-        seconds = []
-        for _ in range(tries):
-            start = time.process_time()
-            result = ew.run(loaded, workers=1)
-            seconds.append(time.process_time() - start)
-        return statistics.median(seconds), result
+
+    def timed():
+        start = time.process_time()
+        result = ew.run(loaded, workers=1)
+        return time.process_time() - start, result
+
+    return timed
+
+
+def timed_run(spec, tries=1, **options):
+    """The median seconds of so many runs, and the result."""
+    timed = timer(spec, **options)
+    runs = [timed() for _ in range(tries)]
+    return statistics.median(seconds for seconds, _ in runs), runs[0][1]
+
+
+def in_turns(inner, outer, rounds=3):
+    """The median of what `inner` and `outer` measure, and of their ratio.
+
+    A machine's speed drifts, so each `inner` is set against the mean of an `outer` just before it and one just after.
+    """
+    inners, outers = [], [outer()]
+    for _ in range(rounds):
+        inners.append(inner())
+        outers.append(outer())
+    ratios = [2 * each / (before + after) for each, before, after in zip(inners, outers, outers[1:], strict=False)]
+    return statistics.median(inners), statistics.median(outers), statistics.median(ratios)
 
 
 # A child starts with its parent's peak memory on its account, so a small process stands in between.
