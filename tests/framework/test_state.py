@@ -1,5 +1,7 @@
 """The table of individuals and the rows that components see: their short cuts must change no value."""
 
+import weakref
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -8,6 +10,7 @@ from hypothesis import strategies as st
 import ecoweave as ew
 from ecoweave.state.groups import find_starts
 from ecoweave.state.individuals import Individuals
+from ecoweave.state.state import State
 from ecoweave.state.variables import ID
 from support import run
 
@@ -71,6 +74,11 @@ def test_starts_are_found_for_any_counts(counts):
     starts = np.empty(len(counts) + 1, np.int64)
     assert find_starts(np.repeat(np.arange(len(counts)), counts), starts)
     assert starts.tolist() == [0, *np.cumsum(counts)]
+
+
+def test_a_discarded_state_is_freed_without_the_collector():
+    state = State(ew.load("tutorial").model().catalogue, np.arange(2), 0, 100)
+    assert weakref.ref(state.copy())() is None
 
 
 def acting(action, **declared):

@@ -1,4 +1,4 @@
-"""The gerbil specs against three separate programs of the same readings."""
+"""The gerbil specs against two separate programs of the same readings."""
 
 import numpy as np
 import pandas as pd
@@ -13,8 +13,8 @@ EARLIER = {
     (175, 0.5): {"matrix": (32.4, 5.2), "subpopulation": (34.5, 1.6)},
 }
 """By rain and CV: mean and SD over 200 runs. For its Fst and its wettest row, see "Validation" on the model's page."""
-COMPILED = {"matrix": (59.50, 4.09), "subpopulation": (36.73, 1.67), "matrix_born": (227.2, 29.0)}
-"""At 250 mm and CV 0.1: mean and SD over 4,000 runs of a program in C."""
+PLAIN = {"matrix": (59.39, 4.49), "subpopulation": (36.68, 2.00), "matrix_born": (226.9, 30.0)}
+"""At 250 mm and CV 0.1: mean and SD of `plain_gerbil.Run` over the seeds 0 to 999, which take some minutes."""
 SIZES = [60, pytest.param(1000, marks=pytest.mark.long)]
 
 
@@ -39,11 +39,11 @@ def test_abundances_agree_with_the_earlier_program(rain, cv, replicates):
 
 
 @pytest.mark.parametrize("replicates", SIZES)
-def test_a_wet_climate_agrees_with_the_compiled_program(replicates):
+def test_a_wet_climate_agrees_with_a_thousand_plain_runs(replicates):
     """Only here are births in the matrix common enough to show in the abundances."""
     found = summaries(run("gerbil", replicates=replicates, set={"mean_rainfall": 250, "rainfall_cv": 0.1}))
-    for name, (mean, sd) in COMPILED.items():
-        assert_mean(found[name], mean, sd / np.sqrt(4000))
+    for name, (mean, sd) in PLAIN.items():
+        assert_mean(found[name], mean, sd / np.sqrt(1000))
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 """All the values of a batch of replicates at one moment."""
 
+import weakref
 from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -31,7 +32,7 @@ class _Sizes(dict[str, int]):
     """The number of rows of each level. A grouping's is counted when it is asked for."""
 
     def __init__(self, state: "State") -> None:
-        self._state = state
+        self._state = weakref.proxy(state)  # A cycle would keep discarded states, and their maps, in memory.
 
     def __missing__(self, level: str) -> int:
         return len(self._state.groups(level).first_member)
