@@ -12,8 +12,10 @@ from ecoweave.state.groups import find_starts
 from ecoweave.state.individuals import Individuals
 from ecoweave.state.state import State
 from ecoweave.state.variables import ID
+from ecoweave_plugins.variables import AGE
 from support import run
 
+OLDER = ew.Variable("older")
 COLUMNS = [
     ID,
     *(ew.Variable(name) for name in ("mass", "length", "unset")),
@@ -78,7 +80,8 @@ def test_starts_are_found_for_any_counts(counts):
 
 def test_a_discarded_state_is_freed_without_the_collector():
     state = State(ew.load("tutorial").model().catalogue, np.arange(2), 0, 100)
-    assert weakref.ref(state.copy())() is None
+    discarded = weakref.ref(state.copy())
+    assert discarded() is None
 
 
 def acting(action, **declared):
@@ -103,7 +106,7 @@ def test_rows_out_of_order_are_counted_rightly_and_have_no_starts():
             _ = backwards.starts
         backwards.add({"age": np.array([100, 200, 300, 1000])})
 
-    result = run(AGES % 5, plugins=acting(act, adds=True, changes=("age",)), replicates=3, batch_size=3)
+    result = run(AGES % 5, plugins=acting(act, adds=True, changes=(AGE,)), replicates=3, batch_size=3)
     assert result["ages"].diff("time").values.ravel().tolist() == [1000, 0, 600]
 
 
@@ -119,7 +122,7 @@ def test_what_is_read_with_brackets_is_a_copy(select):
             assert animals[key].tolist() == before
 
     value = ew.parameter(ew.kinds.Expression(), "Read.", default="older")
-    plugins = acting(act, reads=("age", "older"), value=value, __annotations__={"value": ew.Formula})
+    plugins = acting(act, reads=(AGE, OLDER), value=value, __annotations__={"value": ew.Formula})
     text = (AGES % 30).replace("act: {use: act}", f"older: age + 1\n      act: {{use: act, where: {select}}}")
     assert (run(text, plugins=plugins)["ages"] > 0).all()
 
@@ -129,7 +132,7 @@ def test_one_observer_of_an_event_cannot_spoil_it_for_the_next():
     class Spoiler(ew.Observer):
         """Overwrites its own copy."""
 
-        reads = ("older",)
+        reads = (OLDER,)
 
         def declare(self, model):
             model.output(ew.Series(description="Nothing"))
