@@ -110,23 +110,22 @@ def walk(
     rules: Sequence[tuple[MoveRule, ew.Context]],
 ) -> None:
     """Run the compiled loop with these parts. Without `turning`, `moves` must be 0."""
-    grid = now.fact(Grid)
-    data = [rule.data(context, walkers) for rule, context in rules]
-    nested: tuple[Any, ...] = ()
+    grid, data = now.fact(Grid), [rule.data(context, walkers) for rule, context in rules]
+    nested: tuple[Any, ...] = ()  # The rules' data, as `chained` takes them.
     classes: tuple[Any, ...] = ()
-    for (rule, context), own in zip(rules[::-1], data[::-1], strict=True):
+    for (rule, context), own in zip(reversed(rules), reversed(data), strict=True):
         where = context.where if turning else None
         nested = (own, nested) if where is None else (own, nested, walkers[where])
         classes = ((type(rule), where is not None), *classes)
     trail = np.empty((int(moves.sum()), 5)) if now.wants("move") else _NO_TRAIL
     cells = _cells(grid, walkers) if order == "random_by_cell" else _NO_CELLS
-    kept = (now.column("heading"), now.column("path_length")) if turning else (_NO_HEADINGS, _NO_HEADINGS)
-    steering: Any = type(turning) if turning else None
-    made = _loop(steering, classes)(
-        *(now.streams, walkers.starts, walkers.index, cells, order != "oldest_first", moves),
-        *(grid.extent, grid.cell_size, passable_cells(now), now.column("column"), now.column("row"), *kept),
-        *(turning.data(now.part(turning), walkers) if turning else (), nested, trail),
-    )
+    queue = (now.streams, walkers.starts, walkers.index, cells, order != "oldest_first", moves)
+    ground = (grid.extent, grid.cell_size, passable_cells(now), now.column("column"), now.column("row"))
+    if turning:
+        steering = (now.column("heading"), now.column("path_length"), turning.data(now.part(turning), walkers))
+    else:
+        steering = (_NO_HEADINGS, _NO_HEADINGS, ())
+    made = _loop(turning.choose if turning else nothing, classes)(*queue, *ground, *steering, nested, trail)
     now.touch()
     if len(trail):
         turn, *values = trail[:made].T
@@ -142,10 +141,10 @@ def _cells(grid: Grid, walkers: ew.Rows) -> ew.Array:
 
 
 @functools.cache
-def _loop(turning: Any, rules: tuple[Any, ...]) -> ew.Kernel:
+def _loop(choose: ew.Kernel, rules: tuple[Any, ...]) -> ew.Kernel:
     """The walk for these classes of parts."""
     stages = {f"_{stage}": chained(rules, stage) for stage in STAGES}
-    return _walk.using(_choose=turning.choose if turning else nothing, **stages)
+    return _walk.using(_choose=choose, **stages)
 
 
 _choose = _begin = _weigh = _arrive = _leave = _end = nothing  # Replaced through `using`.
