@@ -1,4 +1,4 @@
-"""Pairs that form among those who share a cell, and their births."""
+"""Pairs that form among those who share a cell."""
 
 from typing import Any
 
@@ -6,10 +6,9 @@ import numpy as np
 
 import ecoweave as ew
 from ecoweave import kinds, parameter
-from ecoweave_plugins.mating.births import added, bear, declare_litters
 from ecoweave_plugins.movement.walk import StandingRule
 from ecoweave_plugins.space.grid import Grid, require_grid
-from ecoweave_plugins.variables import FEMALE, LIFE, MALE, SEX
+from ecoweave_plugins.variables import FEMALE, MALE, SEX
 
 _LINK: dict[str, Any] = {"dtype": int, "initial": ew.NONE, "structural": True}
 MATE = ew.Variable("mate", "The id of a female's male; -1 if she has none", **_LINK)
@@ -202,58 +201,3 @@ class PairingByResidence(StandingRule):
         male = everyone.find(everyone["mate"])
         together = (male >= 0) & (everyone["in_cell"][male] == everyone["in_cell"]) & (everyone["in_cell"] >= 0)
         return (after.all()["mate"] == everyone["mate"][after.alive(everyone)]) | ~together[after.alive(everyone)]
-
-
-@ew.component
-class PairBirths(ew.Process):
-    """Turns each female's litter into newborns fathered by her mate. Without a living mate she has none.
-
-    `young` is then set to 0.
-    """
-
-    young: str = parameter(kinds.VariableName(), "The variable that holds her number of young.", default="young")
-    female_share: ew.Formula = parameter(
-        kinds.Probability(lasting=None), "The chance that a newborn is female.", default=0.5
-    )
-
-    reads = (MATE,)
-    maintains = LIFE
-    adds = True
-    events = ("birth",)
-    example = """
-        setup:
-          landscape: {use: lattice, columns: 4, rows: 3}
-          founders: {use: founders, count: 40}
-        processes:
-          pairing: {use: pairing_by_residence}
-          death: {use: age_specific_survival, survival: 0.7}
-          litters: {use: litter, size: 2}
-          births: {use: pair_births}
-    """
-
-    def declare(self, model: ew.Declaration) -> None:
-        declare_litters(model, self.young)
-
-    def step(self, now: ew.Context) -> None:
-        animals = now.individuals
-        due = animals.where(animals.peek(self.young) != 0)
-        young = due[self.young]
-        due.require(young > 0, f"'{self.young}' must not be negative", young)
-        mothers = due.repeat(young * (due.find(due["mate"]) >= 0))
-        bear(mothers, mothers["mate"], self.female_share)
-        due[self.young] = 0
-
-    @ew.invariant
-    def mates_are_the_fathers(self, before: ew.Context, after: ew.Context) -> Any:
-        """Each newborn's father is its mother's living mate."""
-        young = added(before, after)
-        return (after.all()["mate"][young.find(young["mother"])] == young["father"]) & (
-            young.find(young["father"]) >= 0
-        )
-
-    @ew.invariant
-    def bears_every_litter(self, before: ew.Context, after: ew.Context) -> Any:
-        """As many are born as the females with a living mate were due."""
-        animals = before.individuals
-        due = animals.total(animals[self.young] * (animals.find(animals["mate"]) >= 0))
-        return (added(before, after).count() == due) | before.is_random

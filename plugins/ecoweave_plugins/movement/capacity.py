@@ -7,17 +7,29 @@ import numpy as np
 import ecoweave as ew
 from ecoweave import kinds, parameter
 from ecoweave_plugins.movement.ground import is_outside
-from ecoweave_plugins.movement.rules import STAY, MoveRule
+from ecoweave_plugins.movement.rules import ACROSS, DOWN, STAY, MoveRule
 from ecoweave_plugins.space.grid import Grid, folded, require_grid
 
 
 @ew.kernel(allocates=False)
+def _neighbour(extent: Any, column: int, row: int, index: int) -> int:
+    """The cell at an index in `weights`, seen from this column and row; -1 if it is outside."""
+    column, row = folded(column + ACROSS[index], extent[0], extent[2]), folded(row + DOWN[index], extent[1], extent[3])
+    return -1 if is_outside(extent, column, row) else row * extent[0] + column
+
+
+@ew.kernel(allocates=False)
 def _take_up(data: Any, cell: int, places: int) -> None:
-    """Take up places in a cell, or give them back. `full` counts the cells that have no room."""
-    room, full = data[2:4]
-    if cell >= 0:
-        full[0] += np.int64(room[cell] <= places) - np.int64(room[cell] <= 0)
-        room[cell] -= places
+    """Take up a place in a cell (1) or give one back (-1). Its neighbours learn when it fills, or has room again."""
+    _, _, room, full_nearby, extent, _ = data
+    if cell < 0:
+        return
+    room[cell] -= places
+    if room[cell] == (0 if places > 0 else 1):
+        for index in range(9):
+            other = _neighbour(extent, cell % extent[0], cell // extent[0], index)
+            if other >= 0:
+                full_nearby[other] += places
 
 
 @ew.kernel(allocates=False)
@@ -37,15 +49,12 @@ def _count_out(data: Any, walker: Any, weights: ew.Array, stream: Any) -> None:
 
 @ew.kernel(allocates=False)
 def _shut_full_cells(data: Any, walker: Any, weights: ew.Array, stream: Any) -> None:
-    _, _, room, full, extent, _ = data
-    if not full[0]:
-        return
-    for down in range(3):
-        row = folded(walker.row + down - 1, extent[1], extent[3])
-        for across in range(3):
-            column = folded(walker.column + across - 1, extent[0], extent[2])
-            if 3 * down + across != STAY and not is_outside(extent, column, row):
-                weights[3 * down + across] *= room[np.uint64(row * extent[0] + column)] > 0
+    _, _, room, full_nearby, extent, _ = data
+    if full_nearby[walker.cell]:
+        for index in range(9):
+            cell = _neighbour(extent, walker.column, walker.row, index)
+            if cell >= 0 and index != STAY:
+                weights[index] *= room[cell] > 0
 
 
 @ew.kernel(allocates=False)
@@ -105,8 +114,9 @@ class CellCapacity(MoveRule):
         everyone, capacity = now.all(), now.map("cell")[self.capacity]
         cell = np.where(everyone[now.where], everyone.peek("in_cell"), ew.NONE) if now.where else everyone["in_cell"]
         room = np.ceil(np.minimum(capacity, 2**30)).astype(np.int32)
-        full, trapped = np.array([len(room) - np.count_nonzero(room)]), np.zeros(len(walkers), bool)
-        return everyone.starts, cell, room, full, now.plan.extent, trapped
+        # A cell of no capacity is full from the start. Then walkers everywhere have to look around.
+        full_nearby, trapped = np.full(len(room), not room.all(), np.int8), np.zeros(len(walkers), bool)
+        return everyone.starts, cell, room, full_nearby, now.plan.extent, trapped
 
     def conclude(self, now: ew.Context, walkers: ew.Rows, data: tuple[Any, ...]) -> None:
         if self.trapped == "dies":

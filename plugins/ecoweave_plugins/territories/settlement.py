@@ -21,35 +21,45 @@ _SETTLED, _EVICTED = 1, 2
 @ew.kernel(allocates=False)
 def _list_holders(data: Any, walker: Any, weights: ew.Array, stream: Any) -> None:
     """Occupancy is worked out afresh from the animals, so that any entry may move or remove one."""
-    _, territories, holders, starts, column, row, sex, holds, _, _, _, _, _ = data
+    (_, territories, _), (holders, to_beat), (starts, column, row, sex, holds), _, (rank, yields, _) = data
     for territory in range(len(holders)):
         holders[territory, 0] = holders[territory, 1] = -1
-    for animal in range(starts[walker.replicate], starts[walker.replicate + 1]):
+        to_beat[territory + 1, 0] = to_beat[territory + 1, 1] = -np.inf
+    for animal in range(np.uint64(starts[walker.replicate]), np.uint64(starts[walker.replicate + 1])):
         territory = territories[row[animal] + 1, column[animal] + 1] if holds[animal] else -1
         if territory >= 0:
             holders[territory, sex[animal]] = animal
+            to_beat[territory + 1, sex[animal]] = rank[animal] if yields[animal] else np.inf
 
 
 @ew.kernel(allocates=False)
 def _settle(data: Any, walker: Any, weights: ew.Array, stream: Any) -> None:
-    """Step into a vacant territory among the 3 × 3 cells or, failing that, into one that it can win."""
-    in_sight, territories, holders, _, column, row, sex, holds, habitat, needs_mate, rank, yields, outcome = data
-    animal = walker.animal
+    """Step into a vacant territory among the 3 × 3 cells or, failing that, into one that it can win.
+
+    `to_beat` has the rank that it takes to enter each territory, by sex, after a first row for no territory.
+    """
+    ground, (holders, to_beat), (_, column, row, sex, holds), needs_mate, (rank, _, outcome) = data
+    (in_sight, territories, habitat), animal = ground, walker.animal
     if holds[animal]:
         walker.stopped = True
         return
     if walker.outside or not in_sight[walker.row, walker.column]:
         return
+    lowest = np.inf
+    for index in range(9):
+        territory = territories[np.uint64(walker.row + index // 3), np.uint64(walker.column + index % 3)]
+        lowest = min(lowest, to_beat[np.uint64(territory + 1), sex[animal]])
+    if rank[animal] <= lowest:  # As it nearly always is.
+        return
     own, best, equals, chosen = sex[animal], 1, 0, -1
     for index in range(9):
         down, across = walker.row + index // 3, walker.column + index % 3
         territory = territories[down, across]
-        if territory < 0 or (needs_mate[walker.turn] and holders[territory, 1 - own] < 0):
+        if rank[animal] <= to_beat[territory + 1, own] or (needs_mate[walker.turn] and holders[territory, 1 - own] < 0):
             continue
         if not habitat[(down - 1) * in_sight.shape[1] + across - 1]:
             continue
-        rival = holders[territory, own]
-        worth = 2 if rival < 0 else int((yields[rival] or outcome[rival] > 0) and rank[animal] > rank[rival])
+        worth = 2 if holders[territory, own] < 0 else 1
         if worth >= best:
             best, equals = worth, equals + 1 if worth == best else 1
             if draw.below(stream, equals) == 0:
@@ -62,7 +72,8 @@ def _settle(data: Any, walker: Any, weights: ew.Array, stream: Any) -> None:
         rival = holders[territory, own]
         if rival >= 0:
             outcome[rival] |= _EVICTED
-        holders[territory, own], outcome[animal], walker.stopped = animal, _SETTLED, True
+        holders[territory, own], to_beat[territory + 1, own] = animal, rank[animal]
+        outcome[animal], walker.stopped = _SETTLED, True
 
 
 @ew.component
@@ -119,13 +130,16 @@ class TerritorySettlement(StandingRule):
 
     def data(self, now: ew.Context, walkers: ew.Rows) -> tuple[Any, ...]:
         layout, everyone = now.plan, now.all()
-        ground = (layout.in_sight, layout.bordered, np.empty((layout.count, 2), np.int64), everyone.starts)
-        column, row, sex, habitat = map(now.column, ("column", "row", "sex", f"{layout.level}_habitat"))
+        ground = (layout.in_sight, layout.bordered, now.column(f"{layout.level}_habitat"))
+        holders, to_beat = np.empty((layout.count, 2), np.int64), np.empty((layout.count + 1, 2))
+        to_beat[0] = np.inf
+        animals = (everyone.starts, now.column("column"), now.column("row"), now.column("sex"), everyone[self.holders])
+        needs_mate = walkers[self.needs_mate]
         contests = (everyone[self.rank], everyone[self.contestable], np.zeros(len(everyone), np.int8))
-        return *ground, column, row, sex, everyone[self.holders], habitat, walkers[self.needs_mate], *contests
+        return ground, (holders, to_beat), animals, needs_mate, contests
 
     def conclude(self, now: ew.Context, walkers: ew.Rows, data: tuple[Any, ...]) -> None:
-        outcome = data[-1]
+        outcome = data[-1][-1]
         if not np.count_nonzero(outcome):
             return
         changed = outcome.nonzero()[0]
