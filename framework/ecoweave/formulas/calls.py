@@ -83,9 +83,10 @@ def _aggregate(compiler: "Compiler", name: str, call: ast.Call) -> Term:
         members = rows._other(over)
         if select is not None:
             members = members.where(select(members))
-        found = (
-            functions.AGGREGATES[name](members, measure(members), per) if measure else members.count(per).astype(float)
-        )
+        if measure is None:
+            found = members.count(per).astype(float)
+        else:
+            found = functions.AGGREGATES[name](members, measure(members), per)
         if rows.level == per and rows._index is None:
             return found
         return np.append(found, np.nan).take(rows.within(per))

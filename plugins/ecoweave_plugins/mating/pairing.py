@@ -1,6 +1,6 @@
 """Pairs that form among those who share a cell."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,122 +17,141 @@ RESIDENCE = ew.Variable("residence_cell", "The cell that it was in when pairing 
 SENIORITY = ew.Variable("residence_order", "Rises with the order in which a cell's inhabitants came", **_LINK)
 
 _ALL = np.iinfo(np.int64).max
-
-
 _NEXT, _PREVIOUS = range(2)
-_MALES, _UNPAIRED_FEMALES = range(2)
+_MALES, _UNPAIRED_FEMALES, _HAS_CHANGED = range(3)
+
+
+class _Households(NamedTuple):
+    """What the kernels work on."""
+
+    starts: ew.Array
+    ids: ew.Array
+    sex: ew.Array
+    cell: ew.Array
+    """Where each animal is as the walk starts."""
+    male: ew.Array
+    """The row of each female's mate."""
+    residence: ew.Array
+    order: ew.Array
+    mate: ew.Array
+    paired: ew.Array
+    home: ew.Array
+    """The cell in which each may pair now, or -1."""
+    ring: ew.Array
+    """Links a cell's inhabitants, in no order. Each cell has a row to start from; the animals' rows follow those."""
+    census: ew.Array
+    """By cell, enough to tell that no pair can form, as is mostly so."""
+    latest: ew.Array
+    """The highest `order` so far."""
+    breeders: int
 
 
 @ew.kernel(allocates=False)
-def _count(data: Any, animal: int, cell: int, change: int) -> None:
-    """Keep a cell's numbers of males and of unpaired females: while either is 0, there is nothing to look into."""
-    suitors, paired, sex = data[3][1], data[4][3], data[5][0]
-    suitors[cell, _MALES] += change * (sex[animal] == MALE)
-    suitors[cell, _UNPAIRED_FEMALES] += change * ((sex[animal] == FEMALE) & (not paired[animal]))
+def _count(data: _Households, animal: int, cell: int, change: int) -> None:
+    data.census[cell, _MALES] += change * (data.sex[animal] == MALE)
+    data.census[cell, _UNPAIRED_FEMALES] += change * ((data.sex[animal] == FEMALE) & (not data.paired[animal]))
+    data.census[cell, _HAS_CHANGED] = 1
 
 
 @ew.kernel(allocates=False)
-def _join(data: Any, animal: int, cell: int) -> None:
-    """A cell's inhabitants are linked in a ring, in no order. It starts at row `cell`; the animals' rows follow."""
-    ring, suitors, _ = data[3]
-    own, following = np.uint32(len(suitors) + animal), ring[cell, _NEXT]
+def _join(data: _Households, animal: Any, cell: Any) -> None:
+    ring, own = data.ring, np.uint32(len(data.census) + animal)
+    following = ring[cell, _NEXT]
     ring[own, _NEXT], ring[own, _PREVIOUS] = following, cell
     ring[cell, _NEXT] = ring[following, _PREVIOUS] = own
     _count(data, animal, cell, 1)
 
 
 @ew.kernel(allocates=False)
-def _quit(data: Any, animal: int, cell: int) -> None:
-    ring, suitors, _ = data[3]
-    own = np.uint32(len(suitors) + animal)
+def _quit(data: _Households, animal: Any, cell: Any) -> None:
+    ring, own = data.ring, np.uint32(len(data.census) + animal)
     following, previous = ring[own, _NEXT], ring[own, _PREVIOUS]
     ring[previous, _NEXT], ring[following, _PREVIOUS] = following, previous
     _count(data, animal, cell, -1)
 
 
 @ew.kernel(allocates=False)
-def _move_in(data: Any, walker: Any, weights: ew.Array, stream: Any) -> None:
+def _move_in(data: _Households, walker: Any, weights: ew.Array, stream: Any) -> None:
     """Rank the newcomers of each cell, end the pairs that death or movement has parted, and link the inhabitants."""
-    starts, cell, male, (_, _, home), (residence, order, mate, paired), _, _, latest = data
-    first, stop, last = np.uint64(starts[walker.replicate]), np.uint64(starts[walker.replicate + 1]), 0
+    cell, male, order, paired = data.cell, data.male, data.order, data.paired
+    first, stop, latest = np.uint64(data.starts[walker.replicate]), np.uint64(data.starts[walker.replicate + 1]), 0
     for animal in range(first, stop):
-        last = max(last, order[animal])
+        latest = max(latest, order[animal])
         paired[animal] = False
     for animal in range(first, stop):
-        is_new = residence[animal] != cell[animal]
-        last += is_new
-        residence[animal], order[animal] = cell[animal], last if is_new else order[animal]
+        is_new = data.residence[animal] != cell[animal]
+        latest += is_new
+        data.residence[animal], order[animal] = cell[animal], latest if is_new else order[animal]
         if male[animal] >= 0 and cell[male[animal]] == cell[animal] >= 0:
             paired[animal] = paired[male[animal]] = True
         else:
-            mate[animal] = -1
+            data.mate[animal] = -1
     for animal in range(first, stop):
-        if home[animal] >= 0:
-            _join(data, np.uint32(animal), np.uint32(home[animal]))
-    latest[0] = last
+        if data.home[animal] >= 0:
+            _join(data, np.uint32(animal), np.uint32(data.home[animal]))
+    data.latest[0] = latest
 
 
 @ew.kernel(allocates=False)
-def _last_breeder(ring: ew.Array, cells: int, order: ew.Array, cell: int, breeders: int) -> int:
-    """The residence order of the last of a cell's inhabitants that may breed."""
-    last = -2
-    for _ in range(breeders):
-        later, member = _ALL, ring[cell, _NEXT]
+def _last_breeder(data: _Households, cell: int) -> Any:
+    """The `order` of the last of a cell's inhabitants that may breed, found by halving."""
+    low, high = -1, data.latest[0]
+    while low < high:
+        middle, earlier, member = (low + high) >> 1, 0, data.ring[cell, _NEXT]
         while member != cell:
-            if last < order[member - cells] < later:
-                later = order[member - cells]
-            member = ring[member, _NEXT]
-        last = later
-    return last
+            earlier += data.order[member - len(data.census)] <= middle
+            member = data.ring[member, _NEXT]
+        low, high = (middle + 1, high) if earlier < data.breeders else (low, middle)
+    return low
 
 
 @ew.kernel(allocates=False)
-def _pair_up(data: Any, cell: int) -> None:
+def _pair_up(data: _Households, cell: int) -> None:
     """Among a cell's first inhabitants, the first male takes the unpaired females."""
-    _, _, _, (ring, suitors, _), (_, order, mate, paired), (sex, ids), breeders, _ = data
+    ring, sex, order, paired = data.ring, data.sex, data.order, data.paired
     male, earliest, inhabitants, member = np.uint32(0), _ALL, 0, ring[cell, _NEXT]
     while member != cell:
-        animal = np.uint32(member - len(suitors))
+        animal = np.uint32(member - len(data.census))
         is_earlier = (sex[animal] == MALE) & (order[animal] < earliest)
         male, earliest = animal if is_earlier else male, order[animal] if is_earlier else earliest
         inhabitants, member = inhabitants + 1, ring[member, _NEXT]
-    last = _ALL if inhabitants <= breeders else _last_breeder(ring, len(suitors), order, cell, breeders)
+    last = _ALL if inhabitants <= data.breeders else _last_breeder(data, cell)
     member = ring[cell, _NEXT]
     while member != cell and earliest <= last:
-        animal = np.uint32(member - len(suitors))
+        animal = np.uint32(member - len(data.census))
         if (sex[animal] == FEMALE) & (not paired[animal]) & (order[animal] <= last):
-            mate[animal], paired[animal], paired[male] = ids[male], True, True
-            suitors[cell, _UNPAIRED_FEMALES] -= 1
+            data.mate[animal], paired[animal], paired[male] = data.ids[male], True, True
+            data.census[cell, _UNPAIRED_FEMALES] -= 1
         member = ring[member, _NEXT]
+    data.census[cell, _HAS_CHANGED] = 0
 
 
 @ew.kernel(allocates=False)
-def _meet(data: Any, walker: Any, weights: ew.Array, stream: Any) -> None:
+def _meet(data: _Households, walker: Any, weights: ew.Array, stream: Any) -> None:
     """Try pairing in the walker's cell. Pairs stop walking."""
-    _, _, _, (_, suitors, home), (residence, order, _, paired), _, _, latest = data
-    animal, cell = walker.animal, -1 if walker.outside else np.int64(walker.cell)
-    if home[animal] < 0:
+    animal, cell, home = walker.animal, -1 if walker.outside else np.int64(walker.cell), data.home[walker.animal]
+    if home < 0:
         return
-    if cell != home[animal]:
-        _quit(data, animal, np.uint32(home[animal]))
-        latest[0] += 1
-        home[animal], residence[animal], order[animal] = cell, cell, latest[0]
+    if cell != home:
+        _quit(data, animal, np.uint32(home))
+        data.latest[0] += 1
+        data.home[animal], data.residence[animal], data.order[animal] = cell, cell, data.latest[0]
         if cell < 0:
             return
         _join(data, animal, walker.cell)
-    if min(suitors[walker.cell, _MALES], suitors[walker.cell, _UNPAIRED_FEMALES]) > 0:
+    census = data.census
+    if min(census[walker.cell, _MALES], census[walker.cell, _UNPAIRED_FEMALES], census[walker.cell, _HAS_CHANGED]) > 0:
         _pair_up(data, walker.cell)
-    walker.stopped |= paired[animal]
+    walker.stopped |= data.paired[animal]
 
 
 @ew.kernel(allocates=False)
-def _move_out(data: Any, walker: Any, weights: ew.Array, stream: Any) -> None:
+def _move_out(data: _Households, walker: Any, weights: ew.Array, stream: Any) -> None:
     """Leave the cells empty for the next replicate."""
-    starts, (ring, suitors, home) = data[0], data[3]
-    for animal in range(np.uint64(starts[walker.replicate]), np.uint64(starts[walker.replicate + 1])):
-        cell = max(home[animal], 0)
-        ring[cell, _NEXT] = ring[cell, _PREVIOUS] = cell
-        suitors[cell, _MALES] = suitors[cell, _UNPAIRED_FEMALES] = 0
+    for animal in range(np.uint64(data.starts[walker.replicate]), np.uint64(data.starts[walker.replicate + 1])):
+        cell = max(data.home[animal], 0)
+        data.ring[cell, _NEXT] = data.ring[cell, _PREVIOUS] = cell
+        data.census[cell, _MALES] = data.census[cell, _UNPAIRED_FEMALES] = 0
 
 
 @ew.component
@@ -176,13 +195,24 @@ class PairingByResidence(StandingRule):
     def data(self, now: ew.Context, walkers: ew.Rows) -> tuple[Any, ...]:
         grid, everyone = now.plan, now.all()
         cell, cells = everyone.peek("in_cell"), grid.columns * grid.rows
-        home = np.where(everyone[now.where], cell, ew.NONE) if now.where else cell.copy()
         ring = np.empty((cells + len(everyone), 2), np.uint32)
         ring[:cells] = np.arange(cells)[:, None]
-        homes = (ring, np.zeros((cells, 2), np.int32), home)
-        kept = tuple(now.column(each.name) for each in (RESIDENCE, SENIORITY, MATE, PAIRED))
-        given, males = (now.column("sex"), now.column("id")), everyone.find(everyone.peek("mate"))
-        return everyone.starts, cell, males, homes, kept, given, self.breeders or _ALL, np.zeros(1, int)
+        return _Households(
+            starts=everyone.starts,
+            ids=now.column("id"),
+            sex=now.column("sex"),
+            cell=cell,
+            male=everyone.find(everyone.peek(MATE.name)),
+            residence=now.column(RESIDENCE.name),
+            order=now.column(SENIORITY.name),
+            mate=now.column(MATE.name),
+            paired=now.column(PAIRED.name),
+            home=np.where(everyone[now.where], cell, ew.NONE) if now.where else cell.copy(),
+            ring=ring,
+            census=np.zeros((cells, 3), np.int32),
+            latest=np.zeros(1, int),
+            breeders=self.breeders or _ALL,
+        )
 
     @ew.invariant
     def pairs_are_neighbours(self, before: ew.Context, after: ew.Context) -> Any:

@@ -1,6 +1,6 @@
 """A limit to how many a cell can hold."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,19 @@ from ecoweave_plugins.movement.rules import ACROSS, DOWN, STAY, MoveRule
 from ecoweave_plugins.space.grid import Grid, folded, require_grid
 
 
+class _Occupancy(NamedTuple):
+    """What the kernels work on."""
+
+    starts: ew.Array
+    cell: ew.Array
+    """Where each animal takes up a place, or -1."""
+    room: ew.Array
+    full_nearby: ew.Array
+    """For each cell, 0 if none of the 3 × 3 cells around it is full."""
+    extent: tuple[int, int, int, int]
+    trapped: ew.Array
+
+
 @ew.kernel(allocates=False)
 def _neighbour(extent: Any, column: int, row: int, index: int) -> int:
     """The cell at an index in `weights`, seen from this column and row; -1 if it is outside."""
@@ -19,47 +32,45 @@ def _neighbour(extent: Any, column: int, row: int, index: int) -> int:
 
 
 @ew.kernel(allocates=False)
-def _take_up(data: Any, cell: int, places: int) -> None:
+def _take_up(data: _Occupancy, cell: int, places: int) -> None:
     """Take up a place in a cell (1) or give one back (-1). Its neighbours learn when it fills, or has room again."""
-    _, _, room, full_nearby, extent, _ = data
     if cell < 0:
         return
-    room[cell] -= places
-    if room[cell] == (0 if places > 0 else 1):
+    data.room[cell] -= places
+    if data.room[cell] == (0 if places > 0 else 1):
         for index in range(9):
-            other = _neighbour(extent, cell % extent[0], cell // extent[0], index)
+            other = _neighbour(data.extent, cell % data.extent[0], cell // data.extent[0], index)
             if other >= 0:
-                full_nearby[other] += places
+                data.full_nearby[other] += places
 
 
 @ew.kernel(allocates=False)
-def _count_in(data: Any, walker: Any, weights: ew.Array, stream: Any) -> None:
-    starts, cell = data[:2]
+def _count_in(data: _Occupancy, walker: Any, weights: ew.Array, stream: Any) -> None:
+    starts, cell = data.starts, data.cell
     for animal in range(np.uint64(starts[walker.replicate]), np.uint64(starts[walker.replicate + 1])):
         _take_up(data, cell[animal], 1)
 
 
 @ew.kernel(allocates=False)
-def _count_out(data: Any, walker: Any, weights: ew.Array, stream: Any) -> None:
+def _count_out(data: _Occupancy, walker: Any, weights: ew.Array, stream: Any) -> None:
     """Leave the cells empty for the next replicate."""
-    starts, cell = data[:2]
+    starts, cell = data.starts, data.cell
     for animal in range(np.uint64(starts[walker.replicate]), np.uint64(starts[walker.replicate + 1])):
         _take_up(data, cell[animal], -1)
 
 
 @ew.kernel(allocates=False)
-def _shut_full_cells(data: Any, walker: Any, weights: ew.Array, stream: Any) -> None:
-    _, _, room, full_nearby, extent, _ = data
-    if full_nearby[walker.cell]:
+def _shut_full_cells(data: _Occupancy, walker: Any, weights: ew.Array, stream: Any) -> None:
+    if data.full_nearby[walker.cell]:
         for index in range(9):
-            cell = _neighbour(extent, walker.column, walker.row, index)
+            cell = _neighbour(data.extent, walker.column, walker.row, index)
             if cell >= 0 and index != STAY:
-                weights[index] *= room[cell] > 0
+                weights[index] *= data.room[cell] > 0
 
 
 @ew.kernel(allocates=False)
-def _recount(data: Any, walker: Any, weights: ew.Array, stream: Any) -> None:
-    cell, entered = data[1], -1 if walker.outside else np.int64(walker.cell)
+def _recount(data: _Occupancy, walker: Any, weights: ew.Array, stream: Any) -> None:
+    cell, entered = data.cell, -1 if walker.outside else np.int64(walker.cell)
     if entered != cell[walker.animal]:
         _take_up(data, cell[walker.animal], -1)
         _take_up(data, entered, 1)
@@ -67,8 +78,8 @@ def _recount(data: Any, walker: Any, weights: ew.Array, stream: Any) -> None:
 
 
 @ew.kernel(allocates=False)
-def _note_trapped(data: Any, walker: Any, weights: ew.Array, stream: Any) -> None:
-    data[5][walker.turn] = walker.trapped
+def _note_trapped(data: _Occupancy, walker: Any, weights: ew.Array, stream: Any) -> None:
+    data.trapped[walker.turn] = walker.trapped
 
 
 @ew.component
@@ -116,11 +127,11 @@ class CellCapacity(MoveRule):
         room = np.ceil(np.minimum(capacity, 2**30)).astype(np.int32)
         # A cell of no capacity is full from the start. Then walkers everywhere have to look around.
         full_nearby, trapped = np.full(len(room), not room.all(), np.int8), np.zeros(len(walkers), bool)
-        return everyone.starts, cell, room, full_nearby, now.plan.extent, trapped
+        return _Occupancy(everyone.starts, cell, room, full_nearby, now.plan.extent, trapped)
 
-    def conclude(self, now: ew.Context, walkers: ew.Rows, data: tuple[Any, ...]) -> None:
+    def conclude(self, now: ew.Context, walkers: ew.Rows, data: Any) -> None:
         if self.trapped == "dies":
-            walkers.where(data[-1]).remove("death")
+            walkers.where(data.trapped).remove("death")
 
     def step(self, now: ew.Context) -> None:
         animals = now.individuals.where(now.individuals["in_cell"] >= 0)

@@ -1,7 +1,7 @@
 """Taking a territory."""
 
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -18,62 +18,85 @@ SETTLED_STEP = ew.Variable(
 _SETTLED, _EVICTED = 1, 2
 
 
+class _Tenure(NamedTuple):
+    """What the kernels work on."""
+
+    in_sight: ew.Array
+    territories: ew.Array
+    """The map of them, with a border."""
+    habitat: ew.Array
+    holders: ew.Array
+    """By territory and sex, the holder's row or -1."""
+    to_beat: ew.Array
+    """Likewise, the rank that a newcomer must pass. A last row, for no territory, admits nobody."""
+    starts: ew.Array
+    column: ew.Array
+    row: ew.Array
+    sex: ew.Array
+    holds: ew.Array
+    needs_mate: ew.Array
+    rank: ew.Array
+    yields: ew.Array
+    outcome: ew.Array
+
+
 @ew.kernel(allocates=False)
-def _list_holders(data: Any, walker: Any, weights: ew.Array, stream: Any) -> None:
+def _list_holders(data: _Tenure, walker: Any, weights: ew.Array, stream: Any) -> None:
     """Occupancy is worked out afresh from the animals, so that any entry may move or remove one."""
-    (_, territories, _), (holders, to_beat), (starts, column, row, sex, holds), _, (rank, yields, _) = data
-    for territory in range(len(holders)):
-        holders[territory, 0] = holders[territory, 1] = -1
-        to_beat[territory + 1, 0] = to_beat[territory + 1, 1] = -np.inf
-    for animal in range(np.uint64(starts[walker.replicate]), np.uint64(starts[walker.replicate + 1])):
-        territory = territories[row[animal] + 1, column[animal] + 1] if holds[animal] else -1
+    for sex in range(2):
+        for territory in range(len(data.holders)):
+            data.holders[territory, sex], data.to_beat[territory, sex] = -1, -np.inf
+        data.to_beat[-1, sex] = np.inf
+    for animal in range(np.uint64(data.starts[walker.replicate]), np.uint64(data.starts[walker.replicate + 1])):
+        territory = data.territories[data.row[animal] + 1, data.column[animal] + 1] if data.holds[animal] else -1
         if territory >= 0:
-            holders[territory, sex[animal]] = animal
-            to_beat[territory + 1, sex[animal]] = rank[animal] if yields[animal] else np.inf
+            data.holders[territory, data.sex[animal]] = animal
+            data.to_beat[territory, data.sex[animal]] = data.rank[animal] if data.yields[animal] else np.inf
 
 
 @ew.kernel(allocates=False)
-def _settle(data: Any, walker: Any, weights: ew.Array, stream: Any) -> None:
-    """Step into a vacant territory among the 3 × 3 cells or, failing that, into one that it can win.
-
-    `to_beat` has the rank that it takes to enter each territory, by sex, after a first row for no territory.
-    """
-    ground, (holders, to_beat), (_, column, row, sex, holds), needs_mate, (rank, _, outcome) = data
-    (in_sight, territories, habitat), animal = ground, walker.animal
-    if holds[animal]:
-        walker.stopped = True
-        return
-    if walker.outside or not in_sight[walker.row, walker.column]:
-        return
+def _has_prospects(data: _Tenure, walker: Any) -> Any:
+    """A quick look around, which nearly always finds that every territory in sight is firmly held."""
+    if walker.outside or not data.in_sight[walker.row, walker.column]:
+        return False
     lowest = np.inf
     for index in range(9):
-        territory = territories[np.uint64(walker.row + index // 3), np.uint64(walker.column + index % 3)]
-        lowest = min(lowest, to_beat[np.uint64(territory + 1), sex[animal]])
-    if rank[animal] <= lowest:  # As it nearly always is.
+        territory = data.territories[np.uint64(walker.row + index // 3), np.uint64(walker.column + index % 3)]
+        lowest = min(lowest, data.to_beat[territory, data.sex[walker.animal]])
+    return data.rank[walker.animal] > lowest
+
+
+@ew.kernel(allocates=False)
+def _settle(data: _Tenure, walker: Any, weights: ew.Array, stream: Any) -> None:
+    """Step into a vacant territory among the 3 × 3 cells or, failing that, into one that it can win."""
+    animal, holders, columns = walker.animal, data.holders, data.in_sight.shape[1]
+    if data.holds[animal]:
+        walker.stopped = True
         return
-    own, best, equals, chosen = sex[animal], 1, 0, -1
+    if not _has_prospects(data, walker):
+        return
+    sex, best, equals, chosen = data.sex[animal], 1, 0, -1
     for index in range(9):
-        down, across = walker.row + index // 3, walker.column + index % 3
-        territory = territories[down, across]
-        if rank[animal] <= to_beat[territory + 1, own] or (needs_mate[walker.turn] and holders[territory, 1 - own] < 0):
+        row, column = walker.row + index // 3 - 1, walker.column + index % 3 - 1
+        territory = data.territories[row + 1, column + 1]
+        if data.rank[animal] <= data.to_beat[territory, sex] or not data.habitat[row * columns + column]:
             continue
-        if not habitat[(down - 1) * in_sight.shape[1] + across - 1]:
+        if data.needs_mate[walker.turn] and holders[territory, 1 - sex] < 0:
             continue
-        worth = 2 if holders[territory, own] < 0 else 1
+        worth = 2 if holders[territory, sex] < 0 else 1
         if worth >= best:
             best, equals = worth, equals + 1 if worth == best else 1
             if draw.below(stream, equals) == 0:
                 chosen = index
     if chosen >= 0:
-        walker.row = row[animal] = walker.row + chosen // 3 - 1
-        walker.column = column[animal] = walker.column + chosen % 3 - 1
-        walker.cell = walker.row * in_sight.shape[1] + walker.column
-        territory = territories[walker.row + 1, walker.column + 1]
-        rival = holders[territory, own]
-        if rival >= 0:
-            outcome[rival] |= _EVICTED
-        holders[territory, own], to_beat[territory + 1, own] = animal, rank[animal]
-        outcome[animal], walker.stopped = _SETTLED, True
+        walker.row = data.row[animal] = walker.row + chosen // 3 - 1
+        walker.column = data.column[animal] = walker.column + chosen % 3 - 1
+        walker.cell = walker.row * columns + walker.column
+        territory = data.territories[walker.row + 1, walker.column + 1]
+        if holders[territory, sex] >= 0:
+            data.outcome[holders[territory, sex]] |= _EVICTED
+        holders[territory, sex], data.to_beat[territory, sex] = animal, data.rank[animal]
+        data.outcome[animal], walker.stopped = _SETTLED, True
 
 
 @ew.component
@@ -130,16 +153,25 @@ class TerritorySettlement(StandingRule):
 
     def data(self, now: ew.Context, walkers: ew.Rows) -> tuple[Any, ...]:
         layout, everyone = now.plan, now.all()
-        ground = (layout.in_sight, layout.bordered, now.column(f"{layout.level}_habitat"))
-        holders, to_beat = np.empty((layout.count, 2), np.int64), np.empty((layout.count + 1, 2))
-        to_beat[0] = np.inf
-        animals = (everyone.starts, now.column("column"), now.column("row"), now.column("sex"), everyone[self.holders])
-        needs_mate = walkers[self.needs_mate]
-        contests = (everyone[self.rank], everyone[self.contestable], np.zeros(len(everyone), np.int8))
-        return ground, (holders, to_beat), animals, needs_mate, contests
+        return _Tenure(
+            in_sight=layout.in_sight,
+            territories=layout.bordered,
+            habitat=now.column(f"{layout.level}_habitat"),
+            holders=np.empty((layout.count, 2), np.int64),
+            to_beat=np.empty((layout.count + 1, 2)),
+            starts=everyone.starts,
+            column=now.column("column"),
+            row=now.column("row"),
+            sex=now.column("sex"),
+            holds=everyone[self.holders],
+            needs_mate=walkers[self.needs_mate],
+            rank=everyone[self.rank],
+            yields=everyone[self.contestable],
+            outcome=np.zeros(len(everyone), np.int8),
+        )
 
-    def conclude(self, now: ew.Context, walkers: ew.Rows, data: tuple[Any, ...]) -> None:
-        outcome = data[-1][-1]
+    def conclude(self, now: ew.Context, walkers: ew.Rows, data: Any) -> None:
+        outcome = data.outcome
         if not np.count_nonzero(outcome):
             return
         changed = outcome.nonzero()[0]
