@@ -6,12 +6,14 @@ import hashlib
 import logging
 import operator
 import os
+import threading
 import types
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, overload
 
 log = logging.getLogger("ecoweave.compiling")
+_IMPORTING = threading.Lock()
 
 
 class Kernel:
@@ -71,7 +73,7 @@ class Kernel:
         # numba names its cache files after the function, so the digest in the name keeps stale code out.
         function.__qualname__ = f"{original.__name__}_{self._digest}"
         options = {} if self._allocates else {"_nrt": False, "forceinline": True}
-        dispatcher = _numba().njit(error_model="numpy", **options)(function)
+        dispatcher = load_numba().njit(error_model="numpy", **options)(function)
         with contextlib.suppress(RuntimeError):  # Nowhere to write: compile in each process instead.
             dispatcher.enable_caching()
         return dispatcher
@@ -100,8 +102,14 @@ def _source_digest(filename: str) -> str:
         return os.urandom(8).hex()
 
 
+def load_numba() -> Any:
+    """The only place that imports numba: two threads that import it at once can deadlock, or see half of it."""
+    with _IMPORTING:
+        return _imported_numba()
+
+
 @functools.cache
-def _numba() -> Any:
+def _imported_numba() -> Any:
     import numba
     from numba.core import event
 

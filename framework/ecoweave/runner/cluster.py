@@ -12,10 +12,11 @@ from typing import Any
 
 from ecoweave.errors import InputError
 from ecoweave.runner.parcel import Failure, attempt, unpack
-from ecoweave.runner.tasks import Outcome, Task
+from ecoweave.runner.tasks import Outcome, Performer, Task
 from ecoweave.runner.workers import Lost
 
 _CONNECT_SECONDS = 10
+_UNPACKING = threading.Lock()
 _current = threading.local()
 """In a worker, the run that each thread last worked on. Models are not shared between threads."""
 
@@ -103,7 +104,13 @@ class Cluster:
                 raise ConnectionError(f"lost the dask scheduler ({error})") from None
 
 
+def _unpack_alone(parcel: bytes) -> Performer:
+    """Reading a spec imports libraries, and many of those cannot be imported by two threads at once."""
+    with _UNPACKING:
+        return unpack(parcel)
+
+
 def _perform(run: str, parcel: bytes, task: Task) -> Outcome | Failure:
     if getattr(_current, "run", None) != run:
-        _current.run, _current.performer = run, functools.cache(functools.partial(unpack, parcel))
+        _current.run, _current.performer = run, functools.cache(functools.partial(_unpack_alone, parcel))
     return attempt(_current.performer, task, lambda _: None)

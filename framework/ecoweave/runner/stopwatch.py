@@ -8,6 +8,7 @@ from collections.abc import Generator, Mapping
 from typing import Any
 
 from ecoweave.hookspecs import hookimpl
+from ecoweave.kernels import load_numba
 from ecoweave.spec.model import Entry
 
 COMPILING = "(compiling and loading kernels)"
@@ -36,9 +37,9 @@ def compiling_time() -> float:
 
 @functools.cache
 def _listen() -> None:
-    from numba.core import event
+    event = load_numba().core.event
 
-    class Listener(event.Listener):  # type: ignore[misc]
+    class Listener(event.Listener):  # type: ignore[misc, name-defined]
         def on_start(self, _: Any) -> None:
             _compiler.depth += 1
             if _compiler.depth == 1:

@@ -91,8 +91,16 @@ def test_a_worker_killed_mid_run_costs_nothing(cluster, folder):
     assert_same("trapped.h5", run("trapped.yaml", plugins=["trap.py"], workers=1))
 
 
-def test_a_killed_scheduler_ends_the_run_and_it_resumes_here(cluster, folder, monkeypatch):
-    """This is the last test, since it leaves no cluster."""
+@pytest.fixture
+def doomed(tmp_path_factory):
+    with contextlib.ExitStack() as stack:
+        started = Cluster(tmp_path_factory.mktemp("doomed"), stack)
+        started.add_worker(threads=2)
+        yield started
+
+
+def test_a_killed_scheduler_ends_the_run_and_it_resumes_here(doomed, folder, monkeypatch):
+    cluster = doomed
     monkeypatch.setattr(backend, "_CONNECT_SECONDS", 1)
     write_trapped(folder)
     with held_run(cluster) as (outcome, _):
@@ -105,3 +113,26 @@ def test_a_killed_scheduler_ends_the_run_and_it_resumes_here(cluster, folder, mo
     assert list(folder.glob("trapped.h5.partial/*.piece"))
     resumed = run("trapped.yaml", output="trapped.h5", plugins=["trap.py"], resume=True)
     assert_same(resumed, run("trapped.yaml", plugins=["trap.py"]))
+
+
+RACE = """
+import concurrent.futures, sys, threading
+import numpy as np
+from ecoweave.runner.stopwatch import compiling_time
+from ecoweave.state.streams import within
+
+def work(number):
+    gate.wait()
+    if number % 2:
+        compiling_time()
+    return within(np.zeros(1), 0.0, 1.0, False)
+
+sys.setswitchinterval(1e-5)
+gate = threading.Barrier(4)
+with concurrent.futures.ThreadPoolExecutor(4) as pool:
+    print(all(pool.map(work, range(4))))
+"""
+
+
+def test_the_threads_of_a_new_worker_can_all_reach_for_numba_at_once():
+    assert subprocess.check_output([sys.executable, "-c", RACE], text=True, timeout=120) == "True\n"
