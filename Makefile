@@ -14,10 +14,10 @@ demo: $(VENV)/installed
 	$(BIN)/ecoweave inspect demo.h5
 
 test: $(VENV)/installed
-	$(BIN)/python -m pytest -n auto
+	$(BIN)/python -m pytest -n auto --dist worksteal
 
 validate: $(VENV)/installed
-	$(BIN)/python -m pytest -n auto -m long
+	$(BIN)/python -m pytest -n auto --dist worksteal -m long
 
 lint: $(VENV)/installed
 	$(BIN)/ruff check .
