@@ -125,7 +125,8 @@ def walk(
         steering = (now.column("heading"), now.column("path_length"), turning.data(now.part(turning), walkers))
     else:
         steering = (_NO_HEADINGS, _NO_HEADINGS, ())
-    made = _loop(turning.choose if turning else nothing, classes)(*queue, *ground, *steering, nested, trail)
+    record = np.zeros(1, WALKER)  # Made here: in a kernel, the array would be freed while its record is in use.
+    made = _loop(turning.choose if turning else nothing, classes)(*queue, *ground, *steering, nested, record, trail)
     now.touch()
     if len(trail):
         turn, *values = trail[:made].T
@@ -167,11 +168,11 @@ def _walk(
     path_length: ew.Array,
     turning: Any,
     rules: Any,
+    record: ew.Array,
     trail: ew.Array,
 ) -> int:
     """Each walker in turn: arrive, then (weigh, choose, move, arrive) until it stops. Returns the trail's length."""
-    record, weights = np.zeros(1, WALKER), np.empty(9)
-    walker = record[0]
+    walker, weights = record[0], np.empty(9)
     turns = _turns(streams, starts, cells, shuffled)
     made = 0
     for replicate in range(len(starts) - 1):
