@@ -52,6 +52,9 @@ class Kernel:
         """Changes with the source of this kernel or of any it calls; numba itself watches one file only."""
         code = self._function.__code__
         parts = [_source_digest(code.co_filename), code.co_qualname, os.environ.get("NUMBA_BOUNDSCHECK", "")]
+        # The file may have been edited since it was imported, and must not vouch for the older code.
+        constants = [each for each in code.co_consts if isinstance(each, int | float)]
+        parts += [code.co_code.hex(), repr((code.co_names, constants))]
         scope = self._function.__globals__ | self._callees
         used = [scope[name] for name in code.co_names if name in scope]
         for module in [value for value in used if isinstance(value, types.ModuleType)]:
