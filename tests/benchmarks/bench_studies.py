@@ -31,7 +31,7 @@ def speed_up():
     if usable_cores() < 2:
         return Figure(work, None, "it needs two cores")
     command(SPEEDS, 1, 1, "--set", "burn_in=5")  # Compiles.
-    one, two, ratio = in_turns(lambda: command(SPEEDS, 8, 1)[0], lambda: command(SPEEDS, 8, 2)[0], rounds=1)
+    one, two, ratio = in_turns(lambda: command(SPEEDS, 8, 1)[0], lambda: command(SPEEDS, 8, 2)[0])
     return Figure(f"{work} ({one:.0f} s and {two:.0f} s)", ratio, "times as fast", at_least=1.7)
 
 

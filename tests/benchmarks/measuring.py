@@ -49,13 +49,13 @@ def timed_run(spec, tries=1, **options):
     return statistics.median(seconds for seconds, _ in runs), runs[0][1]
 
 
-def in_turns(inner, outer, rounds=3):
+def in_turns(inner, outer):
     """The median of what `inner` and `outer` measure, and of their ratio.
 
     A machine's speed drifts, so each `inner` is set against the mean of an `outer` just before it and one just after.
     """
     inners, outers = [], [outer()]
-    for _ in range(rounds):
+    for _ in range(3):
         inners.append(inner())
         outers.append(outer())
     ratios = [2 * each / (before + after) for each, before, after in zip(inners, outers, outers[1:], strict=False)]
