@@ -85,12 +85,10 @@ def run(
     if not isinstance(output, str | os.PathLike | None):
         raise _wrong("the output is a file's path", output)
     loaded = load(spec, replicates=replicates, steps=steps, seed=seed, set=set, plugins=plugins)
-    is_client = hasattr(scheduler, "submit")
     options = Options(
         workers=workers,
         batch_size=batch_size,
-        scheduler=None if is_client else scheduler,
-        client=scheduler if is_client else None,
+        scheduler=scheduler,
         resume=resume,
         force=force,
         check_invariants=check_invariants,

@@ -24,19 +24,20 @@ _current = threading.local()
 class Cluster:
     """A client that the caller passed is left open; one made from an address is closed."""
 
-    def __init__(self, client: Any, address: str | None, parcel: bytes, say: Callable[[str], None]) -> None:
+    def __init__(self, scheduler: Any, parcel: bytes, say: Callable[[str], None]) -> None:
         try:
             import distributed
         except ImportError:
             raise InputError("a cluster needs dask.distributed: pip install 'ecoweave[cluster]'") from None
-        if address is not None:
+        client = scheduler
+        if isinstance(scheduler, str):
             try:
-                client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+                client = distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
             except (OSError, ValueError, TypeError) as error:
-                raise InputError(f"cannot reach a dask scheduler at '{address}': {error}") from None
+                raise InputError(f"cannot reach a dask scheduler at '{scheduler}': {error}") from None
         elif not isinstance(client, distributed.Client) or client.asynchronous or client.status != "running":
-            raise InputError("client must be an open distributed.Client, and not an asynchronous one")
-        self._client, self._is_own, self._say = client, address is not None, say
+            raise InputError("a scheduler's client must be an open distributed.Client, and not an asynchronous one")
+        self._client, self._is_own, self._say = client, client is not scheduler, say
         self._run = uuid.uuid4().hex
         # As a task's result, not scattered: the scheduler can then make it again if the workers that hold it die.
         self._parcel = self._submit(bytes, parcel, key=f"ecoweave-spec-{self._run}")

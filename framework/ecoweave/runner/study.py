@@ -39,8 +39,8 @@ class Options:
 
     workers: int | None = None
     batch_size: int | None = None
-    scheduler: str | None = None
-    client: Any = None
+    scheduler: Any = None
+    """An address, or a dask Client."""
     resume: bool = False
     force: bool = False
     check_invariants: bool = False
@@ -54,10 +54,10 @@ class Options:
                 raise InputError(f"{what} must be a whole number, at least 1; found {value!r}")
         if self.workers and self.workers > MOST_WORKERS:
             raise InputError(f"{self.workers:,} workers; the limit on one machine is {MOST_WORKERS:,}")
-        places = [name for name in ("workers", "scheduler", "client") if getattr(self, name) is not None]
-        if len(places) > 1:
-            raise InputError(f"give only one of {' and '.join(places)}: each says where the run is done")
-        if self.scheduler is not None and not (isinstance(self.scheduler, str) and self.scheduler.strip()):
+        if self.workers is not None and self.scheduler is not None:
+            raise InputError("give only one of workers and scheduler: each says where the run is done")
+        is_address = isinstance(self.scheduler, str) and self.scheduler.strip()
+        if self.scheduler is not None and not (is_address or hasattr(self.scheduler, "submit")):
             raise InputError(f"the scheduler is an address such as tcp://127.0.0.1:8786; found {self.scheduler!r}")
         if self.resume and self.force:
             raise InputError("give --resume to keep earlier work or --force to discard it, not both")
@@ -112,7 +112,7 @@ class _Run:
         self._backend: Backend = ThisProcess(self.performer, self._report)
         self._running: dict[Task, Job] = {}
         self._reached: dict[Task, int] = {}
-        self._is_choosing = options.workers is None and options.scheduler is None and options.client is None
+        self._is_choosing = options.workers is None and options.scheduler is None
 
     @property
     def _worked(self) -> float:
@@ -120,10 +120,10 @@ class _Run:
 
     def connect(self) -> None:
         options = self._options
-        if options.scheduler is not None or options.client is not None:
+        if options.scheduler is not None:
             from ecoweave.runner.cluster import Cluster
 
-            self._backend = Cluster(options.client, options.scheduler, self._parcel(), self._progress.say)
+            self._backend = Cluster(options.scheduler, self._parcel(), self._progress.say)
         elif options.workers and options.workers > 1:
             self._backend = LocalWorkers(options.workers, self._parcel(), self._report)
 
