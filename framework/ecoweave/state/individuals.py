@@ -37,18 +37,17 @@ class Individuals:
 
     def remove(self, leaving: Iterable[Array | slice]) -> None:
         """Drop these rows."""
-        stays = np.empty(self.size, bool)
-        stays.fill(True)
+        stays = np.ones(self.size, bool)
         for rows in leaving:
             stays[rows] = False
-        kept, starts, runs = stays.nonzero()[0], self.starts.copy(), np.empty((self.size // 64 + 1, 3), np.int64)
-        count = _survey(kept, starts, runs)
+        kept, runs = stays.nonzero()[0], np.empty((self.size // 64 + 1, 3), np.int64)
+        count = _list_runs(kept, runs)
         for block, width in self._blocks:
             if count < 0:
                 _close_gaps(block, width, kept)
             elif count:
                 _move_runs(block, width, runs[:count])
-        self._settle(starts)
+        self._settle(kept.searchsorted(self.starts))
         if self._capacity > 8 * self.size + 4096:
             self._reserve(self.size)
             self._settle(self.starts)
@@ -108,20 +107,11 @@ def _as_words(variable: Variable, values: Array, rows: int) -> Array:
 
 
 @kernel
-def _survey(kept: Array, starts: Array, runs: Array) -> int:
-    """Turn `starts` into those of the kept rows, and list the stretches that have to move: from, to and length.
+def _list_runs(kept: Array, runs: Array) -> int:
+    """List the stretches of kept rows that have to move: from, to and length.
 
-    Returns the number of stretches, or -1 if they are too many and too short to be worth moving whole.
+    Returns their number, or -1 if they are too many and too short to be worth moving whole.
     """
-    before = 0
-    for replicate in range(1, len(starts)):
-        low, stop = starts[replicate - 1], starts[replicate]
-        left = min(stop - before, len(kept) - low) + 1  # No more of a replicate are kept than it had.
-        while left > 1:
-            half = left >> 1
-            low += half * (kept[np.uint64(low + half - 1)] < stop)
-            left -= half
-        starts[replicate], before = low, stop
     count = start = 0
     while start < len(kept):
         # kept[row] - row only rises, so the end of a stretch can be found by halving.
@@ -151,7 +141,7 @@ def _move_runs(words: Array, width: int, runs: Array) -> None:
 @kernel
 def _close_gaps(words: Array, width: int, kept: Array) -> None:
     done, size = 0, np.uint64(width)
-    while width == 1 and done + 4 <= len(words):
+    while width == 1 and done + 4 <= len(words):  # Four columns at a time, to read `kept` less often.
         a, b, c, d = words[done], words[done + 1], words[done + 2], words[done + 3]
         for row in range(np.uint64(len(kept))):
             source = np.uint64(kept[row])
@@ -159,17 +149,15 @@ def _close_gaps(words: Array, width: int, kept: Array) -> None:
         done += 4
     for column in range(done, len(words)):
         flat = words[column]
-        if width == 1:
-            for row in range(np.uint64(len(kept))):
-                flat[row] = flat[np.uint64(kept[row])]
-            continue
-        for word in range(size if width < 4 else np.uint64(0)):  # A short inner loop would cost more than it moves.
-            for row in range(np.uint64(len(kept))):
-                flat[row * size + word] = flat[np.uint64(kept[row]) * size + word]
-        for row in range(np.uint64(len(kept) if width >= 4 else 0)):
-            source = np.uint64(kept[row]) * size
+        if width < 4:  # A short inner loop would cost more than it moves.
             for word in range(size):
-                flat[row * size + word] = flat[source + word]
+                for row in range(np.uint64(len(kept))):
+                    flat[row * size + word] = flat[np.uint64(kept[row]) * size + word]
+        else:
+            for row in range(np.uint64(len(kept))):
+                source = np.uint64(kept[row]) * size
+                for word in range(size):
+                    flat[row * size + word] = flat[source + word]
 
 
 @kernel
