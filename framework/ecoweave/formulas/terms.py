@@ -120,8 +120,6 @@ def lookup(items: Sequence[Term], index: Term, hold_last: bool = False) -> Term:
         table = np.array([choice.constant for choice in choices])
         if hold_last and index.variable and index.variable.dtype is int and index.variable.bounds[0] >= 0:
             return Term(lambda values: table[:-1].take(where(values), mode="clip"), outcomes=_outcomes(items))
-        if index.kind == "label":
-            return Term(lambda values: table[where(values)], gap.kind, variable=gap.variable)
         return Term(lambda values: table.take(position(where(values))), gap.kind, variable=gap.variable)
 
     def pick(values: Values) -> Any:

@@ -76,7 +76,7 @@ class TableRecorder(_Recorder):
         assert isinstance(records, Records)
         if size := len(records.rows):
             columns = {"replicate": self._state.numbers[records.rows.replicate], **records.columns}
-            columns["time"] = np.array(self._state.step).repeat(size)
+            columns["time"] = np.full(size, self._state.step)
             self._chunks.append({name: np.array(columns[name], dtype) for name, dtype in self._types.items()})
             self.nbytes += size * 8 * len(self._types)
 

@@ -20,7 +20,7 @@ from typing import IO, Any, Protocol
 
 import attrs
 
-from ecoweave.kernels import load_numba, log
+from ecoweave.kernels import log
 from ecoweave.runner.parcel import Failure, attempt, unpack
 from ecoweave.runner.tasks import Outcome, Performer, Task
 
@@ -209,7 +209,6 @@ def serve() -> None:
     performer = functools.cache(functools.partial(unpack, messages.get()))
     with contextlib.suppress(Exception):  # Made ready while there is no task; the first will report any error.
         performer()
-        load_numba()
     with contextlib.suppress(BrokenPipeError):
         while True:
             outcome = attempt(performer, messages.get(), lambda step: _send(outgoing, step))

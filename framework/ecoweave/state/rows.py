@@ -76,10 +76,7 @@ class Rows:
     def __setitem__(self, name: str, values: ArrayLike) -> None:
         values = self._storable(name, values, self.level)
         state = self._state
-        column = state.stored[self.level].get(name)
-        if column is not None:
-            column[self._span or self._index] = values
-        elif state.catalogue.variables[name].shared:
+        if state.catalogue.variables[name].shared:
             state.column(name)[self.place(self.level)] = values
         else:
             state.column(name)[self._span or self._index] = values

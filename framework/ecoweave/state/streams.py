@@ -103,8 +103,6 @@ class Random:
         valid = (table >= 0).all(axis=-1) & (running[..., -1] > 0) & np.isfinite(running[..., -1])
         self._rows.require(valid, "weights must be finite, not negative, and not all zero")
         target = self.uniform(0.0, running[..., -1])
-        if running.ndim == 1 and len(running) > 8:
-            return running[:-1].searchsorted(target, "right")
         chosen = np.zeros(len(target), np.int64)
         for bound in running.T[:-1]:
             chosen += bound <= target

@@ -62,8 +62,7 @@ class Lag(ew.Process):
         if self._is_first_turn(now):
             history[:] = current[:, None]
         rows[now.name] = history[:, 0]
-        if self.turns > 1:
-            history[:, :-1] = history[:, 1:]
+        history[:, :-1] = history[:, 1:]
         history[:, -1] = current
 
     @staticmethod

@@ -91,4 +91,4 @@ class FirstTime(ew.Observer):
         )
 
     def observe(self, now: ew.Context) -> ew.Array:
-        return np.array((np.nan, now.step)).take(now.replicates.peek(self.when))
+        return np.where(now.replicates[self.when], float(now.step), np.nan)
