@@ -36,6 +36,7 @@ from ecoweave.state.clock import UNITS, Clock, Schedule
 from ecoweave.state.streams import Random
 from ecoweave.testing.examples import Example
 from ecoweave_plugins import capabilities, variables
+from ecoweave_plugins.genetics import kinship
 from ecoweave_plugins.mating import births
 from ecoweave_plugins.movement import rules, walk
 from ecoweave_plugins.space import grid
@@ -59,9 +60,9 @@ INTERNAL = {
     "Scenario": "applied_to changes streams",
     "Schedule": "at_end elapsed first last last_in_a_row lead next_after turns_after",
     "Spec": "calibration calibration_problems families family_of inputs layout model_of registry replicates_of root",
-    "Variable": "filled missing",
+    "Variable": "bounds filled missing",
 }
-BOOKKEEPING = ("cover_around", "residence_cell", "residence_order")
+BOOKKEEPING = ("cover_around", "mate_chosen_by", "residence_cell", "residence_order", "studbook_row")
 STUDY = """
     parameters: {rain: 1}
     time: {step: 1 year, steps: 8}
@@ -137,12 +138,14 @@ def in_the_plugins_package():
         (walk, "StandingRule"),
         (grid, "Grid declare_grid require_grid"),
         (births, "bear"),
+        (kinship, "Kinship require_kinship"),
         (capabilities, " ".join(capabilities.__all__)),
     ):
         names[f"plugins {module.__name__.partition('.')[2]}"] = vars(module).keys() & listed.split()
     for cls, members in (
-        (rules.MoveRule, "data begin weigh arrive leave end conclude"),
-        (rules.Turning, "data choose"),
+        (rules.MoveRule, "data begin weigh enter arrive leave end conclude in_lockstep"),
+        (rules.Turning, "data choose in_lockstep"),
+        (kinship.Kinship, "between mean"),
         (grid.Grid, "columns rows cell_size unit wrap open_edges"),
     ):
         present = {name for base in cls.__mro__[:-1] for name in every_member(base)}
@@ -152,6 +155,7 @@ def in_the_plugins_package():
         grid.declare_grid,
         grid.Grid,
         births.bear,
+        kinship.require_kinship,
         capabilities.Delay,
         capabilities.Inheritance,
     )

@@ -27,23 +27,23 @@ class Kinship:
     """The fact that a pedigree shares.
 
     Kinship is the chance that two alleles, drawn at a locus from each of two individuals, are copies of one allele of
-    a founder. `now` is the context, or in a derived variable the rows once more.
+    a founder.
     """
 
-    def between(self, rows: ew.Rows, ids: ew.Array, others: ew.Array, now: ew.Context | ew.Rows) -> ew.Array:
+    def between(self, rows: ew.Rows, ids: ew.Array, others: ew.Array) -> ew.Array:
         """For each row, the kinship of the two in its replicate that have these ids; NaN unless both are alive."""
         found = np.full(len(rows), np.nan)
         pairs = np.flatnonzero((rows.find(ids) >= 0) & (rows.find(others) >= 0))
-        tables, held = now.storage(KINSHIPS), now.storage(HELD)
+        tables, held = rows.storage(KINSHIPS), rows.storage(HELD)
         for replicate, some in by_replicate(rows.replicate[pairs]):
             own = pairs[some]
             found[own] = look_up_pairs(tables[replicate], held[replicate], ids[own], others[own])
         return found
 
-    def mean(self, rows: ew.Rows, now: ew.Context | ew.Rows) -> ew.Array:
+    def mean(self, rows: ew.Rows) -> ew.Array:
         """Each individual's mean kinship with all the living of its replicate, itself included."""
         found, ids = np.empty(len(rows)), rows.peek("id")
-        tables, held = now.storage(KINSHIPS), now.storage(HELD)
+        tables, held = rows.storage(KINSHIPS), rows.storage(HELD)
         for replicate, own in by_replicate(rows.replicate):
             living = np.flatnonzero(rows.take(own[:1].repeat(len(held[replicate]))).find(held[replicate]) >= 0)
             means = means_within(tables[replicate], living, np.zeros(len(living), np.int64))

@@ -1,7 +1,7 @@
 """Loci whose alleles are told apart by name, and have no effect of their own."""
 
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
 import attrs
 import numpy as np
@@ -100,7 +100,7 @@ class Markers(ew.Process[str]):
     def _drawn(self, now: ew.Context[str], new: ew.Rows) -> ew.Array:
         copies = new.take(np.repeat(np.arange(len(new)), 2 * self.loci))
         if self.frequencies is None:
-            return copies.random.integers(0, int(now.variable(now.plan).bounds[1]))
+            return copies.random.integers(0, _highest_allele(now))
         shares = np.stack([new[each] for each in self.frequencies], axis=1)
         new.require(sums_to_one(shares), _SUM_RULE, shares.sum(axis=1))
         return np.asarray(_by_share(copies.random.uniform().reshape(len(new), 2 * self.loci), shares.cumsum(axis=1)))
@@ -109,7 +109,7 @@ class Markers(ew.Process[str]):
         replicates, counter = now.replicates, f"{now.name}_given"
         earlier = replicates[counter]
         replicates[counter] = given = earlier + 2 * new.count()
-        count = int(now.variable(now.plan).bounds[1]) + 1
+        count = _highest_allele(now) + 1
         rule = f"twice the number that have come from outside must be at most `alleles`, {count}"
         replicates.require(given <= count, rule, given)
         first = earlier[new.replicate] + 2 * (np.arange(len(new)) - new.starts[new.replicate])
@@ -229,3 +229,7 @@ def _by_share(uniform: ew.Array, running: ew.Array) -> ew.Array:
             for allele in range(running.shape[1] - 1):
                 drawn[animal, copy] += running[animal, allele] <= target
     return drawn
+
+
+def _highest_allele(now: ew.Context[str]) -> int:
+    return int(cast(float, now.variable(now.plan).maximum))

@@ -67,7 +67,7 @@ class Pedigree(PedigreeLaws, ew.Process):
         model.storage(HELD, int)
         model.share(kinship := Kinship())
         model.share(Register(is_kept=False))
-        model.derive(MEAN_KINSHIP, lambda rows: kinship.mean(rows, rows), ["id", INBREEDING.name], optional=True)
+        model.derive(MEAN_KINSHIP, kinship.mean, ["id", INBREEDING.name], optional=True)
 
         def require_room(entries: tuple[ew.Entry, ...]) -> str | None:
             for ancestry in filter(None, (entry.offers(Ancestry) for entry in entries)):
@@ -117,8 +117,8 @@ class Pedigree(PedigreeLaws, ew.Process):
         """Inbreeding is the kinship of the parents, where both are alive, and twice one's own kinship less 1."""
         animals, kinship = after.all(), after.fact(Kinship)
         ids, inbreeding = animals["id"], animals["inbreeding"]
-        parents = kinship.between(animals, animals["mother"], animals["father"], after)
-        own = kinship.between(animals, ids, ids, after)
+        parents = kinship.between(animals, animals["mother"], animals["father"])
+        own = kinship.between(animals, ids, ids)
         return np.isclose(2 * own - 1, inbreeding) & (np.isnan(parents) | np.isclose(parents, inbreeding))
 
 

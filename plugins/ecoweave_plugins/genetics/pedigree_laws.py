@@ -69,7 +69,7 @@ def _of_last_replicate(now: ew.Context) -> ew.Array:
     """The kinships of all ordered pairs, where nobody has died."""
     first, stop = now.all().starts[-2:]
     one, other = np.indices((stop - first, stop - first)).reshape(2, -1)
-    return now.fact(Kinship).between(now.all().take(first + one), one, other, now)
+    return now.fact(Kinship).between(now.all().take(first + one), one, other)
 
 
 def _against_the_register(now: ew.Context, is_cloning: bool) -> Any:
@@ -80,7 +80,7 @@ def _against_the_register(now: ew.Context, is_cloning: bool) -> Any:
         mothers, fathers, ids = listed["mother"], listed["father"], animals["id"]
         expected = kinships_from(mothers, fathers, (mothers >= 0) & (fathers < 0) & is_cloning)[np.ix_(ids, ids)]
         one, other = np.indices(expected.shape).reshape(2, -1)
-        pairs[0].append((kinship.between(animals.take(one), ids[one], ids[other], now), expected.ravel()))
+        pairs[0].append((kinship.between(animals.take(one), ids[one], ids[other]), expected.ravel()))
         pairs[1].append((animals["inbreeding"], 2 * expected.diagonal() - 1))
         pairs[2].append((animals["mean_kinship"], expected.sum(axis=1) / len(ids)))
         pairs[3].append((np.append(mothers[ids], fathers[ids]), np.append(animals["mother"], animals["father"])))

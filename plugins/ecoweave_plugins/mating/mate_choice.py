@@ -163,7 +163,7 @@ class MateChoice(MateChoiceLaws, ew.Process[int]):
         holds = (females["sex"] == FEMALE) & np.isin(males.index, animals.index) & (males["id"] == mate)
         is_allowed = males["sex"] == MALE
         if self.max_kinship:
-            is_allowed &= after.fact(Kinship).between(females, females["id"], mate, after) <= females[self.max_kinship]
+            is_allowed &= after.fact(Kinship).between(females, females["id"], mate) <= females[self.max_kinship]
         return holds & (males.within(self.per) == females.within(self.per)) & (is_allowed | (females["mate"] == mate))
 
     @ew.invariant(unless_random=True)

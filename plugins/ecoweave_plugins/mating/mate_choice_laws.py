@@ -85,7 +85,7 @@ def _against_every_course(entry: Any, before: ew.Context, after: ew.Context) -> 
     place, is_selected = everyone.within(entry.per), np.isin(everyone.index, before.individuals.index)
     ids = everyone["id"][: everyone.starts[1]]  # Every replicate has the same family.
     one, other = ids.repeat(len(ids)), np.tile(ids, len(ids))
-    values = before.fact(Kinship).between(everyone.take(np.zeros_like(one)), one, other, before)
+    values = before.fact(Kinship).between(everyone.take(np.zeros_like(one)), one, other)
     kinship = dict(zip(zip(one.tolist(), other.tolist(), strict=True), values.tolist(), strict=True))
     limits = (entry.breeding_males, entry.weight, entry.mates_per_male, entry.max_kinship, entry.pairs)
     cases = by_replicate(

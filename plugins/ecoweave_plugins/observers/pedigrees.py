@@ -66,7 +66,7 @@ class GeneDiversity(Grouping, ew.Observer[Bins]):
         group = 2 * animals.replicate + animals["sex"]
         few = np.flatnonzero(group < 60)
         one, other = (few[each] for each in np.nonzero(group[few, None] == group[few]))
-        kinships = now.fact(Kinship).between(animals.take(one), animals["id"][one], animals["id"][other], now)
+        kinships = now.fact(Kinship).between(animals.take(one), animals["id"][one], animals["id"][other])
         sums, pairs = (np.bincount(group[one], each, observed.size)[:60] for each in (kinships, None))
         yield observed.ravel()[:60], ew.exactly(1 - sums / pairs)
 
@@ -103,7 +103,7 @@ class Kinships(ew.Observer[None]):
         one = np.arange(len(animals)).repeat(partners)
         other = np.arange(len(one)) - (partners.cumsum() - partners - first)[one]
         rows, ids = animals.take(one), animals["id"]
-        kinships = now.fact(Kinship).between(rows, ids[one], ids[other], now)
+        kinships = now.fact(Kinship).between(rows, ids[one], ids[other])
         return ew.Records(rows, {"id": ids[one], "other": ids[other], "kinship": kinships})
 
     @ew.law(vary=False)
