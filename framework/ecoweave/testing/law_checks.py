@@ -17,11 +17,13 @@ from ecoweave.errors import ComponentError, InvariantError, RunError, SpecError
 from ecoweave.hooks import hookimpl
 from ecoweave.simulation.batch import Batch
 from ecoweave.simulation.events import Events, listening
+from ecoweave.simulation.invariants import LEAKY, difference
 from ecoweave.simulation.recorder import look
 from ecoweave.state.replicates import Replicates
 from ecoweave.state.state import State
 from ecoweave.testing.evidence import Sample, can_fail, verdict
 from ecoweave.testing.examples import Example
+from ecoweave.testing.scenarios import outcome_at
 from ecoweave.testing.strategies import (
     SOME,
     choices_of,
@@ -35,6 +37,7 @@ from ecoweave.testing.strategies import (
 
 _SIZES = ((40,), (40, 7, 2, 1, 0))
 _FEW = 50
+_PAIRS = 4
 _LIMIT = 2000
 """Individuals in a replicate. A case that passes it is dropped."""
 
@@ -64,7 +67,7 @@ def check_laws(example: Example, laws: Sequence[Law], examples: int, replicates:
             # Statistics need the whole batch. What is stated exactly does not, once the example has had it.
             for size in (min(most, _FEW), most) if samplers and samplers[-1].is_exact else (most,):
                 samplers[:] = [sampler := _Sampler(cls, laws, seed)]
-                Batch(model, Replicates.of(range(size)), seed, [sampler]).run()
+                (batch := Batch(model, Replicates.of(range(size)), seed, [sampler])).run()
                 if sampler.is_exact:
                     break
         except (SpecError, RunError):
@@ -76,6 +79,8 @@ def check_laws(example: Example, laws: Sequence[Law], examples: int, replicates:
                 case = f"the parameters {dict(example.settings) | settings}" + f" and where: {where}" * bool(where)
                 raise InvariantError(f"{cls.name}: its law does not hold: {law.statement}\n  {why}\n  with {case}")
             tested.update([law] * can_fail(samples))
+        if sizes is None:
+            _require_the_same_in_pairs(batch, laws[0])
         return True
 
     is_run({}, None, None, 0)  # The example as it is written.
@@ -104,6 +109,16 @@ def check_laws(example: Example, laws: Sequence[Law], examples: int, replicates:
                 "`given`, with which it applies; a law is passed over where a formula of the entry is random, and "
                 "a mean needs 30 values"
             )
+
+
+def _require_the_same_in_pairs(batch: Batch, law: Law) -> None:
+    """A fault in a batch's first row, or in a batch of two, touches too little of a large sample to show there."""
+    for first in range(1, min(2 * _PAIRS, len(batch._state.numbers) - 1), 2):
+        pair = Batch(batch.model, Replicates.of(range(first, first + 2)), 0)
+        pair.run()
+        for position in range(2):
+            if name := difference(outcome_at(batch, first + position), outcome_at(pair, position)):
+                raise InvariantError(f"in the example of the law {law.method.__qualname__}, {LEAKY.format(what=name)}")
 
 
 class _Sampler:
