@@ -60,6 +60,11 @@ class CostLaws:
         """Each has its own range, and a move off an open edge has the cost of the cell that is left."""
         return self._weighs(before, after)
 
+    @_costs("perceptual_range: 2", "open")
+    def sees_no_further_than_an_edge(self, before: ew.Context, after: ew.Context) -> Any:
+        """A block is cut short at an open edge."""
+        return self._weighs(before, after)
+
     @_costs("perceptual_range: 3, mean: weighted", "wrap: [x]")
     def sees_across_a_join(self, before: ew.Context, after: ew.Context) -> Any:
         """The block goes on across the ends of a wrapped axis, and nearer cells count for more in a weighted mean."""
@@ -176,6 +181,23 @@ class MemoryLaws:
     def heeds_the_rules(self: Any, before: ew.Context, after: ew.Context) -> Any:
         """It goes straight on, if it can, with the chance that rules give; barred moves leave the others' odds."""
         return self._turns(before, after, straight=0.4)
+
+    @ew.law(example=_turning("persistence: 1.6, memory: 1 + id", moves="18", start="count: 15"), vary=False)
+    def remembers_up_to_15_cells(self: Any, before: ew.Context, after: ew.Context, events: Any) -> Any:
+        """However long the memory, the heading after a move is that from the cell `memory` moves back, or the first."""
+        walkers, trail = before.all(), events["move"]
+        order = np.lexsort((trail["id"], trail["replicate"]))
+        path = (trail["column"] + 1j * trail["row"])[order].reshape(len(walkers), -1)
+        path = np.c_[walkers["column"] + 1j * walkers["row"], path]
+        oldest = (np.arange(1, path.shape[1]) - walkers[self.memory][:, None]).clip(0)
+        way = path[:, 1:] - np.take_along_axis(path, oldest, axis=1)
+        heading = np.round(np.angle(np.where(way == 0, np.diff(path), way), deg=True) / 45) * 45 % 360
+        return trail["heading"][order], ew.exactly(heading.ravel())
+
+    @ew.law(example=_turning("persistence: 2", "columns: 1, rows: 1", heading="90", start="count: 2"), vary=False)
+    def rests_if_it_must(self, before: ew.Context, after: ew.Context) -> Any:
+        """One that can enter no neighbour stays as it is."""
+        return [after.all()[name] for name in ("column", "row", "heading")], ew.exactly([[0], [0], [90]])
 
     def _turns(self: Any, before: ew.Context, after: ew.Context, straight: float = 0) -> Any:
         def move(pick: Pick, walker: Walker, persistence: float, memory: int) -> None:

@@ -14,15 +14,16 @@ _POINTS = (np.arange(12) + 0.5) / 12 - 0.5
 _ANGLES = (np.arange(240)[:, None] + 0.5) * np.pi / 120
 
 
-def _jumping(settings: str) -> Mark:
+def _jumping(settings: str, edges: str = "closed") -> Mark:
     example = f"""
         time: {{step: 1 year, steps: 1}}
         setup:
-          landscape: {{use: lattice, columns: {_COLUMNS}, rows: {_ROWS}}}
+          landscape: {{use: lattice, columns: {_COLUMNS}, rows: {_ROWS}, edges: {edges}}}
           wood: {{use: regions, patches: cell < 2 or cell == 4 or cell == 11}}
           founders: {{use: founders, count: 150, cells: cell == 0 or cell == 6}}
         processes:
           dispersal: {{use: exponential_dispersal_kernel, mean_distance: 0.8, {settings}}}
+          {"losses: {use: edge_loss, where: false}" * (edges == "open")}
     """
     return ew.law(example=example, vary=False)
 
@@ -64,6 +65,14 @@ class JumpStartLaws:
     def may_start_anywhere_in_its_region(self, before: ew.Context, after: ew.Context) -> Any:
         """With both, each try starts afresh from any point of the region."""
         return self._lands(before, after)
+
+    @_jumping("start: anywhere", "open")
+    def stops_outside_from_any_start(self, before: ew.Context, after: ew.Context) -> Any:
+        """From any point of its cell, a jump that crosses an open edge ends in the first cell beyond that."""
+        later, on_grid = after.all(), {cell: _shares(cell, 0.8, True).sum() / len(_POINTS) ** 2 for cell in (0, 6)}
+        yield later["outside"], ew.stats.bernoulli(1 - np.where(before.all()["in_cell"], on_grid[6], on_grid[0]))
+        yield later["column"].clip(-1, _COLUMNS), ew.exactly(later["column"])
+        yield later["row"].clip(-1, _ROWS), ew.exactly(later["row"])
 
     def _lands(self: Any, before: ew.Context, after: ew.Context) -> Any:
         wood, is_anywhere = before.column("in_wood"), self.start == "anywhere"

@@ -64,6 +64,11 @@ class AheadOrBackLaws:
         """With no heading all nine moves are alike. A move sets the heading, and staying put keeps it."""
         return self._turns(before, after)
 
+    @ew.law(example=walking("columns: 2, rows: 2", STRAIGHT, heading="45 * id", start="count: 8"), vary=False)
+    def rests_if_it_must(self: Any, before: ew.Context, after: ew.Context) -> Any:
+        """One whose only moves are barred rests."""
+        return self._turns(before, after)
+
     def _turns(self: Any, before: ew.Context, after: ew.Context) -> Any:
         def move(pick: Pick, walker: Walker, ahead: float, back: float) -> None:
             walker.go(pick(walker.chances(ahead, back)))
@@ -78,7 +83,7 @@ def _turning(land: str, headings: int, neighbours: int, rules: str = "", varianc
 
 class NormalTurningLaws:
     @ew.law(
-        example=_turning("cell_size: 2", 12, 4, heading="[0, 110, 350][id % 3]"),
+        example=_turning("cell_size: 2", 12, 4, heading="[0, 110, 345.5][id % 3]"),
         given={"headings": 12, "neighbours": 4},
     )
     def turns_by_a_rounded_normal(self: Any, before: ew.Context, after: ew.Context) -> Any:
@@ -119,7 +124,9 @@ class NormalTurningLaws:
         """With four neighbours, a cell that touches only at a corner is no way out."""
         return self._turns(before, after)
 
-    @ew.law(example=_turning(_SCARCE, 8, 8, f"{_AVOIDING}, {_PERSISTING}", heading="90"), vary=False)
+    @ew.law(
+        example=_turning(_SCARCE, 8, 8, f"{_AVOIDING}, {_PERSISTING}", heading="[90, 350][id // 9 % 2]"), vary=False
+    )
     def heeds_the_rules(self: Any, before: ew.Context, after: ew.Context) -> Any:
         """A cell is accepted in proportion to its weight, and persistence is the chance of first trying straight on."""
         return self._turns(before, after, persistence=0.25)

@@ -15,7 +15,7 @@ _STRIP = """
       landscape: {{use: lattice, columns: 10, rows: 1}}
       wood: {{use: regions, patches: "[1, 1, 0, 1, 1, 0, 1, 0, 1, 1][cell] == 1"}}
       dispersing: {{use: variable, type: flag, initial: false}}
-      residents: {{use: founders, count: 3, cells: cell == 4 or cell == 8, female_share: 0.3}}
+      residents: {{use: founders, count: 3, cells: {residents}, female_share: 0.3}}
       dispersers: {{use: founders, count: {count}, cells: {cells}, set: {{dispersing: true}}}}
       heading: {{use: variable, unit: degree, initial: 0}}
       origin: {{use: variable, like: wood, initial: wood if id % 2 == 0 else none}}
@@ -25,16 +25,19 @@ _STRIP = """
 """
 _RULE = "use: settlement, on_settling: {dispersing: false}, probability: 0.9, needs_mate: sex == male"
 _CROWDED = "per: wood, capacity: 2, slope: -2 - id % 2, inflection: 0.8"
+_RESIDENTS = "cell == 4 or cell == 8"
 _MOVES = 7
 
 
-def _standing(settings: str, count: int = 4, cells: str = "cell % 2 == 1") -> str:
-    return _STRIP.format(count=count, cells=cells, entry=f"settling: {{{_RULE}, {settings}, where: dispersing}}")
+def _standing(settings: str, count: int = 4, cells: str = "cell % 2 == 1", residents: str = _RESIDENTS) -> str:
+    entry = f"settling: {{{_RULE}, {settings}, where: dispersing}}"
+    return _STRIP.format(count=count, cells=cells, residents=residents, entry=entry)
 
 
 def _walking(settings: str, order: str) -> str:
     walk = f"use: correlated_walk, where: dispersing, steps: {_MOVES}, order: {order}, turning: {STRAIGHT}"
-    return _STRIP.format(count=3, cells="cell < 2", entry=f"walk: {{{walk}, rules: {{rule: {{{_RULE}, {settings}}}}}}}")
+    entry = f"walk: {{{walk}, rules: {{rule: {{{_RULE}, {settings}}}}}}}"
+    return _STRIP.format(count=3, cells="cell < 2", residents=_RESIDENTS, entry=entry)
 
 
 EXAMPLE = _standing(_CROWDED, 30, "true")
@@ -57,6 +60,16 @@ class SettlementLaws:
     @ew.law(example=_standing("capacity: 2 * (cell != 4), slope: 2", cells="cell == 4 or cell == 8"), vary=False)
     def may_seek_company(self: Any, before: ew.Context, after: ew.Context) -> Any:
         """With a positive slope residents attract, but never to a place without capacity."""
+        return self._settles(before, after, 0, together=True)
+
+    @ew.law(example=_standing("per: wood", 3, "cell < 2", "cell > 7"), given={"needs_mate": True}, vary=False)
+    def may_all_need_mates(self: Any, before: ew.Context, after: ew.Context) -> Any:
+        """Where nobody lives, those that need mates find them among each other, whoever comes first."""
+        return self._settles(before, after, 0, together=True)
+
+    @ew.law(example=_standing(_CROWDED, 2, "cell < 2", "cell < 4"), given={"needs_mate": False}, vary=False)
+    def may_mind_only_density(self: Any, before: ew.Context, after: ew.Context) -> Any:
+        """Without a need for mates, it is still only the earlier residents that crowd a place."""
         return self._settles(before, after, 0, together=True)
 
     @ew.law(example=_walking(_CROWDED, "lockstep"), vary=False)

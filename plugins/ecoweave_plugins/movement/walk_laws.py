@@ -172,6 +172,35 @@ _STRAIGHT_ON = f"""
     processes:
       walk: {{use: correlated_walk, steps: 3, turning: {STRAIGHT}}}
 """
+_LEAVING = (
+    walking("columns: 4, rows: 2, edges: open", start="count: 16")
+    .replace("steps: 1}", "steps: 2}")
+    .replace("where: true", "where: true, order: random_by_cell")
+)
+_QUEUE = (
+    f"use: correlated_walk, steps: 1, order: oldest_first, turning: {STRAIGHT}, "
+    "rules: {room: {use: cell_capacity, capacity: 1, trapped: %s}}"
+)
+_QUEUING = f"""
+    time: {{step: 1 day, steps: 3}}
+    setup:
+      landscape: {{use: lattice, columns: 4, rows: 1}}
+      heading: {{use: variable, unit: degree, initial: 0}}
+    processes:
+      ahead: {{use: founders, count: 1, columns: 3, at: [1, 3]}}
+      behind: {{use: founders, count: 1, columns: 2, at: [1, 3]}}
+      staying: {{{_QUEUE % "stays"}, at: 1}}
+      dying: {{{_QUEUE % "dies"}, at: 2}}
+      vanishing: {{{_QUEUE % "dies_at_once"}, at: 3}}
+"""
+_THERE_AND_BACK = walking(
+    "columns: 5, rows: 5; cover: cell == 12",
+    STRAIGHT,
+    "back: {use: return_to_cover, urge: 1}",
+    heading="45 * id",
+    moves="2",
+    start="count: 8, cells: cover",
+)
 _FAR = "{{use: long_distance_moves, above: 0, persistence: {}, where: {}}}"
 
 
@@ -212,6 +241,23 @@ class WalkLaws:
     def stops_outside(self, before: ew.Context, after: ew.Context) -> Any:
         """A walk ends in the first cell past an open edge."""
         return walks(before, after, _plainly)
+
+    @ew.law(example=_LEAVING, vary=False)
+    def leaves_them_outside(self, before: ew.Context, after: ew.Context) -> Any:
+        """One that is outside as a walk starts stays there, whatever the order."""
+        return walks(before, after, _plainly)
+
+    @ew.law(example=_QUEUING, vary=False)
+    def traps_those_with_no_move(self: Any, before: ew.Context, after: ew.Context) -> Any:
+        """One that has no move is trapped, and holds up those behind it, unless a rule has it vanish at once."""
+        left = {"stays": [3, 2], "dies": [], "dies_at_once": [3]}[self.rules["room"].trapped]
+        return after.all().total(2 ** after.all()["column"]), ew.exactly(sum(2**column for column in left))
+
+    @ew.law(example=_THERE_AND_BACK, vary=False)
+    def makes_a_move_that_a_rule_decides(self, before: ew.Context, after: ew.Context) -> Any:
+        """A move that a rule decides is made in place of a turn, and sets the heading."""
+        yield after.all()["in_cell"], ew.exactly(before.all()["in_cell"])
+        yield after.all()["heading"], ew.exactly((before.all()["heading"] + 180) % 360)
 
     @ew.law(
         example=walking(
