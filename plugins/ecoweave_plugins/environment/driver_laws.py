@@ -32,6 +32,10 @@ def _dated(*rows: str) -> str:
     return "date,rain\n" + "\n".join(rows)
 
 
+def _in_january(*rows: str) -> str:
+    return _dated(*(f"2021-01-{row}" for row in rows))
+
+
 _SUM, _MEAN = "combine: {@: sum}, ", "combine: {@: mean}, "
 _ZERO, _LINE = "fill: {@: zero}, ", "fill: {@: interpolate}, "
 _NEXT, _OWN, _ONE_YEAR = "covers: until_next", "covers: own_date", "first_year: 2021, last_year: 2021"
@@ -96,6 +100,13 @@ _CASES = {
         _Case(_spaced(24 * 30, [30] * 4), _DAYS[:4], _SUM),
         _Case(_spaced(24 * 91, [3, 6, 9]), [1, 1, 1, 2, 2, 2, 3, 3, 3], _SUM),
         _Case(_spaced(24 * 56, [56, 56, 56]), _DAYS[:5], _SUM),
+        _Case(_spaced(24 * 35, [35] * 3), _DAYS[:3], _SUM),
+        _Case(_spaced(24 * 30, [30] * 20), (_DAYS * 2)[:19], _SUM),
+        _Case(_spaced(336, [14] * 3), [31, 11, *[0] * 10], _SUM + _ZERO + _ONE_YEAR),
+        _Case("year,rain\n2021,24", [2] * 12, _SUM),
+        _Case("year,month,rain\n2021,2,12\n2022,2,24", [1] * 12 + [2] * 12, _SUM),
+        _Case("year,month,rain\n2021,1,1\n2021,2,2\n2021,3,3\n2021,5,5", [1, 2, 3, 4, 5], _SUM + _LINE),
+        _Case(_monthly(2020, 12, [1, 2]), [2, *[0] * 11], _ZERO + _ONE_YEAR),
     ),
     "{step: 1 day, steps: 2}": (
         _Case(_spaced(24, [1, 2, 3], "2021-01-01 09:00"), [1, 2, 3]),
@@ -153,6 +164,26 @@ _CASES = {
             [2, 2, 3, 3, 3, 1, 1, 1, 1],
             _SUM + "covers: since_last, first_year: 2021",
         ),
+        _Case(_dated("2021-01-02,5"), [0, 5], _ZERO + "first_year: 2021"),
+        _Case(_spaced(48, [1, 2]), [1, 0, 2], _ZERO),
+        _Case(_spaced(48, [2, 4, 6], "2021-01-02"), [1, 1, 2, 2, 3, 3], _SUM + "covers: since_last"),
+        _Case(_in_january("01,2", "03,4", "07,6", "13,8"), [2, 0, 4, 0, 0, 0, 6, *[0] * 5, 8], _ZERO),
+        _Case(_dated("2021-01-01,1", "2021-02-01,2", "2021-03-01,3"), [1, *[0] * 30, 2, *[0] * 27, 3], _ZERO),
+        _Case(
+            _dated("2021-01-01,14", "2021-01-15,28", "2021-02-12,14", "2021-03-12,42"),
+            np.repeat([1, 2, 0, 1, 0, 3], 14).tolist(),
+            _SUM + _ZERO,
+        ),
+        _Case(
+            _in_january("01 00:00,1", "01 06:00,2", "01 18:00,4", "02 00:00,8", "02 18:00,16"), [7, 24], _SUM + _ZERO
+        ),
+        _Case(_in_january("01 00:00,1", "01 11:20,2", "01 23:20,4", "02 11:50,8"), [3, 12], _SUM),
+        _Case(_in_january("01 00:00,1", "01 12:00,2", "01 24:00,4", "02 12:00,8"), [3, 12], _SUM),
+        _Case(_spaced(6, range(8)).replace("01 06:00", "01 05:30").replace("02 06:00", "02 06:30"), [6, 22], _SUM),
+        _Case(_spaced(6, [9, *range(8)], "2020-12-31 23:58:59"), [6, 22], _SUM + "first_year: 2021"),
+        _Case(_spaced(5, [5] * 11, "2020-12-31 22:00"), [24, 24], _SUM + "first_year: 2021"),
+        _Case(_spaced(1 / 12, [1] * 576, "2020-12-31 23:59:30"), [288, 288], _SUM),
+        _Case(_spaced(1 / 12, [9, *[1] * 576], "2020-12-31 23:59:29"), [288, 288], _SUM + "first_year: 2021"),
     ),
     "{step: 1 week, steps: 3}": (
         _Case(_spaced(168, [1, 2, 3], "2021-01-03", "Week ending"), [1, 2, 3], years=[2021] * 3),
@@ -160,6 +191,7 @@ _CASES = {
         _Case(_monthly(2021, 1, [31, 56]), [7, 7, 7, 7, 11, 14, 14, 14], _SUM),
         _Case(_dated("2001-01-03,1", "2001-01-10,2", "2001-01-17,3"), [1, 2, 3], years=[2001] * 3),
         _Case(_spaced(24, [1] * 72, "2004-01-01"), [7] * 8 + [8, 7], _SUM),
+        _Case(_spaced(24, [1] * 59, "2004-01-01"), [7] * 8, _SUM),
     ),
     "{step: 6 months, steps: 3, first_month: 11}": (
         _Case(_dated(*(f"{day},{n}" for n, day in enumerate(_SEASONS))), [1, 5, 9], _SUM, [2001, 2001, 2002]),
@@ -175,6 +207,8 @@ _CASES = {
         _Case("census,rain\n2001-05-03,1\n2002-06-10,2\n2003-04-28,3", [1, 2, 3], years=[2001, 2002, 2003]),
         _Case(_dated("2001-10-03,1", "2002-11-10,2", "2003-02-28,3"), [1, 2, 3]),
         _Case(_dated("2001-12-31,1", "2002-12-31,2", "2003-12-31,3"), [1, 2, 3]),
+        _Case(_dated("2001-12-03,1", "2002-11-10,2", "2003-12-28,3"), [1, 2, 3]),
+        _Case("year,rain\n2001,1\n2002,2", [1, 2, 0], _ZERO + "last_year: 2003"),
     ),
     "{step: 1 generation, steps: 3}": (
         _Case(_monthly(2001, 11, [1, 2, 3]), [1, 2, 3], years=[2001, 2001, 2002]),
@@ -188,6 +222,10 @@ _CASES = {
     "{step: 5 years, steps: 3}": (
         _Case("year,rain\n2001,1\n2006,2\n2011,3", [1, 2, 3], years=[2001, 2006, 2011]),
         _Case("year,rain\n" + "\n".join(f"{2001 + n},{n}" for n in range(17)), [2, 7, 12], _MEAN),
+    ),
+    "{step: 2 days, steps: 3}": (
+        _Case(_spaced(48, [1, 2, 3], "2021-01-02"), [1, 2, 3]),
+        _Case(_spaced(24, [1] * 59, "2004-01-01"), [2] * 29, _SUM),
     ),
 }
 _NAMED = [{f"case_{i}_{j}": case for j, case in enumerate(cases)} for i, cases in enumerate(_CASES.values())]
@@ -263,6 +301,11 @@ class DriverLaws:
     @_worked(7)
     def spans_several_years(self, before: ew.Context, after: ew.Context) -> Any:
         """A step of several years takes a row that is as long, or combines its years."""
+        yield from _as_worked(before, after)
+
+    @_worked(8)
+    def spans_several_days(self, before: ew.Context, after: ew.Context) -> Any:
+        """A step of several days takes a row that is as long, or combines its days if it has them all."""
         yield from _as_worked(before, after)
 
     @ew.law(example=_RESAMPLED, vary=False)

@@ -29,6 +29,7 @@ _BY_PLACE = """
       farm: {use: sites, names: [hill, vale]}
     processes:
       in_order: {use: drivers, per: farm, table: farms.csv, variables: [frost]}
+      wide: {use: drivers, per: farm, table: by_farm.csv, variables: [snow], fill: {snow: interpolate}}
       drawn: {use: drivers, per: farm, table: farms.csv, variables: [cold], columns: {cold: frost}, years: resampled}
 """
 
@@ -129,6 +130,12 @@ class Drivers(DriverLaws, ew.Process[DriverSeries]):
             hill,2001,11
             hill,2002,12
             vale,2002,2
+        """,
+        "by_farm.csv": """
+            year,vale,hill
+            2001,1,11
+            2002,,12
+            2003,3,13
         """,
     }
 
@@ -330,7 +337,7 @@ class Drivers(DriverLaws, ew.Process[DriverSeries]):
 
     @ew.law(example=_BY_PLACE, vary=False)
     def gives_each_place_its_own(self, before: ew.Context, after: ew.Context) -> Any:
-        """Each place follows its own rows, and all the places of a replicate have the same year."""
+        """Each place follows its own rows or column, and all the places of a replicate have the same year."""
         farms = after.all("farm")
         year = 2000 + after.step if self.years == "in_order" else farms[f"{after.name}_year"]
         return farms[self.variables[0]], ew.exactly(year - 2000 + 10 * (farms["farm"] == 0))

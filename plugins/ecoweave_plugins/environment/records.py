@@ -158,7 +158,7 @@ def _spacing(table: tables.InputTable, dates: tables.Dates, wanted: Wanted) -> t
     spacing = int(np.gcd.reduce(apart))
     if not len(apart):
         return days, 1
-    is_even = 2 * (apart == spacing).sum() >= len(apart) and (len(apart) > 1 or spacing in (1, 7, 14))
+    is_even = 2 * (apart == spacing).sum() >= len(apart) and (len(apart) > 1 or spacing == 1)
     is_even |= spacing in (7, 14) and apart.min() == spacing
     if spacing == wanted.step_days and (is_even or not is_stated):
         return days, spacing

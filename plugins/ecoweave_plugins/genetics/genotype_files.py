@@ -21,6 +21,8 @@ MOST_GENOTYPES = 10_000_000
 MOST_BYTES = 256 * 2**20
 _POP = re.compile(r"pop(?:[ \t][^,]*|[\s,]*)", re.IGNORECASE)
 _CODE = re.compile(r"[0-9]{2,4}|[0-9]{6}|0")
+_HALVES = {4: 2, 6: 3}
+"""The digits of an allele, by those of a diploid genotype."""
 
 
 @attrs.frozen(eq=False)
@@ -110,9 +112,8 @@ def _read_genepop(label: str, lines: list[str], left_out: Counter[str]) -> Sampl
             f"title, on line 1, and the first 'Pop' name {len(named):,} loci"
         )
     widths = [_width(label, name.strip(), locus, animals) for locus, name in enumerate(named)]
-    kept = [(locus, width // 2) for locus, width in enumerate(widths) if width > 3]
-    left_out["haploid"] += sum(0 < width <= 3 for width in widths)
-    left_out["with no genotype"] += widths.count(0)
+    kept = [(locus, _HALVES[width]) for locus, width in enumerate(widths) if width in _HALVES]
+    left_out.update("haploid" if width else "with no genotype" for width in widths if width not in _HALVES)
     alleles = np.zeros((len(animals), 0, 2))
     if kept:
         tidy = ["title", *(f"locus{locus}" for locus, _ in kept), "Pop"]

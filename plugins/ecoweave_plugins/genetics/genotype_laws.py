@@ -25,7 +25,29 @@ SAMPLE_FILES = HERD_FILES | {
         1 20 . C G . low . GT 1/1 1/1
         2 10 . G A,C . . . GT 0|2 .
     """.replace(" ", "\t").replace("\t" * 4, ""),
+    "spaced.gen": "Loci on one line\nfirst second\nPop\nAda , 0101 0202",
+    "single.gen": "One locus\nthe only one\nPop\nAda , 0101",
+    "listed.gen": "A locus a line\nlocus one\nchloroplast\nuntyped\nlocus four\nPop\nAda , 002003 104 0\n0303",
+    "plain.vcf": "#CHROM POS ID REF ALT QUAL FILTER INFO FORMAT Ada\n1 1 . A . . . . GT 0|0\n"
+    "Y 1 . A T . . . GT 1\n2 1 . A T . . . GT 1/1".replace(" ", "\t"),
+    "gaps.gen": "Gaps\none, two\nPop\nAda , 0102 0100\nBen , 0101 0101\nPop\nCleo , 0202 0202",
 }
+_AS_WRITTEN = {
+    "spaced.gen": ([[0, 1], [0, 1]], ("1", "2")),
+    "single.gen": ([[0], [0]], ("1", "2")),
+    "listed.gen": ([[1, 2], [2, 2]], ("1", "2", "3")),
+    "plain.vcf": ([[0, 1], [0, 1]], ("ref", "alt")),
+}
+"""The one sample's alleles by copy and locus, the lesser first; and the alleles' names."""
+_EACH_LAYOUT = "setup:\n  founders: {use: founders, count: 1}\n" + "".join(
+    f"  {name.partition('.')[0]}: {{use: genotypes, file: {name}}}\n" for name in _AS_WRITTEN
+)
+_GAPS = """
+    setup:
+      founders: {use: founders, count: 3}
+      marker: {use: genotypes, file: gaps.gen, population: "[0, 1, 2][id]"}
+      unsorted: {use: genotypes, file: gaps.gen}
+"""
 SAMPLED = """
     setup:
       founders: {use: founders, count: 5}
@@ -84,6 +106,24 @@ class GenotypeLaws:
         yield alleles[1::4, :, 0].sum(axis=1), ew.exactly(1)
         yield alleles[1::4, 0, 0], ew.stats.bernoulli(1 / 2)
         yield after.variable("marker").axes[0].labels == ("ref", "alt", "alt2"), ew.exactly(True)
+
+    @ew.law(example=_EACH_LAYOUT, vary=False)
+    def reads_each_layout(self: Any, before: ew.Context, after: ew.Context) -> Any:
+        """Diploid loci are read however the file lists them, even those that do not vary. Others are left out."""
+        alleles, names = _AS_WRITTEN[self.file.name]
+        yield np.sort(after.all()[f"{after.name}_alleles"], axis=1), ew.exactly(alleles)
+        yield after.variable(after.name).axes[0].labels == names, ew.exactly(True)
+
+    @ew.law(example=_GAPS, vary=False)
+    def serves_populations_first(self: Any, before: ew.Context, after: ew.Context) -> Any:
+        """One with no population gets a sample that the others leave, whose gaps are filled from its own population."""
+        alleles = after.all()[f"{after.name}_alleles"].reshape(-1, 3, 2, 2)
+        ada, ben, cleo = alleles.swapaxes(0, 1)[[1, 0, 2] if after.name == "marker" else [0, 1, 2]]
+        yield (
+            np.stack([np.sort(ada, axis=1), ben, cleo], 1).reshape(-1, 3, 4),
+            ew.exactly([[0, 0, 1, 0], [0] * 4, [1] * 4]),
+        )
+        yield ada[:, 0, 0], ew.stats.bernoulli(1 / 2)
 
     @ew.law(example=SAMPLED, given={"match": "frequencies", "population": 1}, vary=False)
     def may_use_frequencies_alone(self: Any, before: ew.Context, after: ew.Context) -> Any:

@@ -8,7 +8,7 @@ import numpy as np
 
 import ecoweave as ew
 from ecoweave import kinds, parameter
-from ecoweave_plugins.demography.studbook_laws import HERD, HERD_FILES
+from ecoweave_plugins.demography.studbook_laws import BUDS, HERD, HERD_FILES
 from ecoweave_plugins.examples import with_founders
 from ecoweave_plugins.genetics.ancestry import declare_descent, share_by_descent
 from ecoweave_plugins.genetics.genome import alleles_of, chosen_loci, declare_loci
@@ -130,6 +130,13 @@ class Markers(ew.Process[str]):
         yield (alleles[:, 1] == alleles[:, 2]).sum(axis=(1, 2)), ew.stats.binom(4, 1 / 2)
         yield (alleles[:, 3, 0] == alleles[:, 0, 1]).sum(axis=1), ew.stats.binom(2, 5 / 8)
         yield (alleles[:, 3, 1, None] == alleles[:, 0]).sum(), ew.exactly(0)
+
+    @ew.law(example=BUDS + "      drop: {use: markers, loci: 2, alleles: 4, unique: true}", vary=False)
+    def gives_a_clone_its_mothers(self, before: ew.Context, after: ew.Context) -> Any:
+        """In a studbook, a clone has its mother's alleles. Those of a selfed plant are the same half the time."""
+        mother, clone = after.all()["drop_alleles"].reshape(-1, 2, 2, 2).swapaxes(0, 1)
+        yield clone, ew.exactly(mother)
+        yield (mother[:, 0] == mother[:, 1]).sum(axis=1), ew.stats.binom(2, 1 / 2)
 
     @ew.law(at_setup=True, example=_EVEN_AND_UNEVEN, vary=False)
     def starts_in_equilibrium(self, before: ew.Context, after: ew.Context) -> Any:

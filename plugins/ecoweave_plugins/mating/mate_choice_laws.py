@@ -42,6 +42,11 @@ _FOR_LIFE = """
         mates_per_male: 1 + (id == 5)
         pairs: 2 + (step > 1)
 """
+_FIRST_MALE = """
+      reversed: {use: assign, at: 1, set: {sex: male if id % 2 == 0 else female}}
+      seasonal: {use: mate_choice, where: id < 3}
+      lasting: {use: mate_choice, where: id != 1 and id < 8, bond: life, mates_per_male: 2, pairs: 1 + step}
+"""
 _MANAGED = """
       first: {use: mate_choice, at: 1, where: id < 9, per: herd, choice: least_mean_kinship, pairs: 1}
       more: {use: mate_choice, at: 2, where: id < 8, choice: least_mean_kinship, bond: life, pairs: 4, weight: id}
@@ -73,6 +78,12 @@ class MateChoiceLaws:
     def lasts_until_parted(self: Any, before: ew.Context, after: ew.Context) -> Any:
         """Pairs for life last while both are selected and together. They, and others' pairs, count to the limits."""
         return _against_every_course(self, before, after)
+
+    @ew.law(example=_FAMILY + _FIRST_MALE, vary=False)
+    def knows_its_own_pairs(self: Any, before: ew.Context, after: ew.Context) -> Any:
+        """The entries are numbered from 1. Each ends or keeps its own pairs, and counts those of the others."""
+        yield _against_every_course(self, before, after)
+        yield before.plan, ew.exactly(["seasonal", "lasting"].index(after.name) + 1)
 
     @ew.law(example=_FAMILY + _MANAGED, vary=False)
     def puts_the_least_related_first(self: Any, before: ew.Context, after: ew.Context) -> Any:

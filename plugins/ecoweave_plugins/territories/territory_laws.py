@@ -129,6 +129,11 @@ class LayoutLaws:
         yield from _fill(after, [5, 1, 2, 0])
         yield after.column("territory_area"), ew.exactly([0] * 5 + [1, 2, 2])
 
+    @_cut("##.#", "count: 3")
+    def may_give_each_cell_one(self, before: ew.Context, after: ew.Context) -> Any:
+        """There can be as many territories as cells."""
+        yield from _fill(after, [2, 1])
+
     @_cut(_SMALL_WOODS, "size: 4")
     def halves_most_compactly(self, before: ew.Context, after: ew.Context) -> Any:
         """Of the even ways to halve these small patches, it takes the one whose cells lie nearest to their middles."""
@@ -210,6 +215,18 @@ _SCATTERED = (
     _founders("strays", "count: 1", resident=True),
     _founders("seekers", 'count: 2, age: "random_integer(1, 4)"'),
 )
+_OVER_THE_EDGE = f"""
+    time: {{step: 1 day, steps: 1}}
+    setup:
+      landscape: {{use: lattice, columns: 2, rows: 1, edges: open}}
+      territory: {{use: territories, cells: true, size: 1}}
+      {_RESIDENT}
+      {_founders("seekers", "count: 1, female_share: 1")}
+      away: {{use: exponential_dispersal_kernel, mean_distance: 1}}
+    processes:
+      settling: {{{_SETTLING}}}
+      losses: {{use: edge_loss}}
+"""
 
 
 class SettlementLaws:
@@ -247,6 +264,11 @@ class SettlementLaws:
     def settles_on_the_way(self: Any, before: ew.Context, after: ew.Context, events: Any) -> Any:
         """In a walk, it looks before the first move and after each, and stops once it settles. Holders do not walk."""
         yield from self._settles(before, after, events, moves=2)
+
+    @ew.law(example=_OVER_THE_EDGE, vary=False)
+    def settles_nobody_outside(self, before: ew.Context, after: ew.Context) -> Any:
+        """One that has crossed an open edge takes no territory, even a vacant one in sight."""
+        return after.all()["resident"], ew.exactly(~before.all()["outside"])
 
     def _settles(self: Any, before: ew.Context, after: ew.Context, events: Any, moves: int = 0) -> Any:
         earlier, later, grid, of_cell = before.all(), after.all(), before.fact(Grid), _territories(before)
