@@ -3,6 +3,7 @@
 import functools
 import importlib
 import importlib.metadata
+import os
 import pkgutil
 import re
 import types
@@ -40,12 +41,12 @@ def load_plugins(extra: Sequence[Any] = ()) -> Registry:
     given = tuple(PluginFile.read(Path(each)) if isinstance(each, str | Path) else each for each in extra)
     registry = Registry(given, load_plugins)
     for point in _entry_points():
-        name, module = f"{point.dist.name}:{point.name}" if point.dist else point.name, point.module.partition(".")[0]
-        names = (re.sub(r"[-.]", "_", point.dist.name), point.dist.name, module) if point.dist else (module,)
+        project, version = _release(point.dist) if point.dist else (None, "unknown")
+        name, module = f"{project}:{point.name}" if project else point.name, point.module.partition(".")[0]
+        names = (re.sub(r"[-.]", "_", project), project, module) if project else (module,)
         package = BUILT_IN_PACKAGE if names[0] == PROJECT else Package(names, INSTALLED)
         try:
-            plugin = point.load()
-            _add(registry, name, point.dist.version if point.dist else "unknown", plugin, package)
+            _add(registry, name, version, point.load(), package)
         except Exception as error:
             registry.broken[name] = cause(error, "")
     for each in given:
@@ -134,9 +135,23 @@ def _classes(module: types.ModuleType) -> Iterator[type]:
     for value in list(vars(module).values()):
         if isinstance(value, type) and value.__module__ == module.__name__:
             yield value
-    for found in pkgutil.iter_modules(getattr(module, "__path__", ())):
-        if not found.name.startswith(("__", "test_")) and found.name not in ("test", "tests", "conftest"):
-            yield from _classes(importlib.import_module(f"{module.__name__}.{found.name}"))
+    if folders := tuple(getattr(module, "__path__", ())):
+        changed = tuple(os.stat(folder).st_mtime_ns for folder in folders if os.path.isdir(folder))
+        for name in _modules_in(folders, changed):
+            if not name.startswith(("__", "test_")) and name not in ("test", "tests", "conftest"):
+                yield from _classes(importlib.import_module(f"{module.__name__}.{name}"))
+
+
+@functools.cache
+def _modules_in(folders: tuple[str, ...], changed: tuple[int, ...]) -> list[str]:
+    """As for `import`, folders are listed again only when their times have changed."""
+    return [found.name for found in pkgutil.iter_modules(folders)]
+
+
+@functools.cache
+def _release(distribution: importlib.metadata.Distribution) -> tuple[str, str]:
+    """Its name and version, each of which is otherwise parsed anew from the whole of its metadata."""
+    return distribution.name, distribution.version
 
 
 @functools.cache
