@@ -1,6 +1,7 @@
 """What many tests share: running a spec given as text, the command line, and comparisons within sampling error."""
 
 import contextlib
+import functools
 import io
 import textwrap
 import warnings
@@ -8,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pytest
+import typer
 from ruamel.yaml import YAML
 from scipy import stats
 
@@ -18,6 +20,8 @@ SIGMAS = 4
 """A correct model fails a comparison for one seed in 16,000."""
 QUICK_EXAMPLES = 6
 """The cases that the kit draws for each built-in component in `make test` and `make mutants`, beside its fixed ones."""
+
+typer.main.get_command = functools.cache(typer.main.get_command)  # It builds the same parser for every call.
 
 
 def spec(text):

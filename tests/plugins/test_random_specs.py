@@ -1,6 +1,8 @@
 """Specs composed at random from the registry are refused with a reason, or run with every invariant holding."""
 
 import collections
+import copy
+import functools
 import textwrap
 import warnings
 
@@ -19,6 +21,7 @@ SECTIONS = ("setup", "processes", "observe")
 EXTRAS = [{"where": "sex == female"}, {"where": "age > 0"}, {"every": 2}, {"from": 2}, {"at": "end"}]
 
 
+@functools.cache
 def example_of(name):
     """A component's example, with its files under names that no other example uses."""
     cls = COMPONENTS[name]
@@ -33,7 +36,7 @@ def specs(draw):
     """The entries of a few components' examples in one model, with some of them changed, dropped or moved."""
     data = {"time": {"step": "1 year", "steps": 3}, "parameters": {}} | {section: {} for section in SECTIONS}
     for name in draw(st.lists(st.sampled_from(sorted(COMPONENTS)), min_size=2, max_size=5, unique=True)):
-        example = example_of(name)
+        example = copy.deepcopy(example_of(name))
         for key in ("parameters", *SECTIONS):
             data[key] = data[key] | example.get(key, {}) | data[key]
         data["time"] = example.get("time", data["time"]) | {"steps": 3}
