@@ -74,10 +74,15 @@ def test_bad_input_is_refused_and_nothing_is_written(folder, arguments, message)
     assert (folder / "kept.yaml").read_text() == "precious"
 
 
-def test_a_new_plugin_installs_runs_and_passes_its_own_tests(folder):
+@pytest.mark.parametrize(
+    "settings", [{"NUMBA_BOUNDSCHECK": "0"}, pytest.param({}, marks=pytest.mark.long)], ids=["cached", "bounds checked"]
+)
+def test_a_new_plugin_installs_runs_and_passes_its_own_tests(folder, settings):
+    """Left to themselves, its tests compile every kernel again, with bounds checked."""
     assert cli("new", "My-Predators", "--plugin").status == 0
     site = folder / "site"
-    environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(site), os.environ.get("PYTHONPATH", "")])}
+    path = os.pathsep.join([str(site), os.environ.get("PYTHONPATH", "")])
+    environment = os.environ | settings | {"PYTHONPATH": path}
 
     def python(*arguments):
         done = subprocess.run([sys.executable, "-m", *arguments], env=environment, capture_output=True, text=True)

@@ -111,6 +111,15 @@ def test_only_lynx_from_outside_bring_new_alleles():
     assert inbreeding["nothing"][:, -1].any()
 
 
+def test_the_lynx_are_managed_from_the_first_year_of_the_plan():
+    result = run("lynx_corridor", replicates=10, steps="3 years", set={"first_year": 2})
+    abundance, exposure = by_management(result, "abundance"), by_management(result, "open_days")
+    assert (result["abundance"].values[:, :, :2] == abundance["nothing"][:, :2]).all()
+    assert not np.array_equal(exposure["corridor"], exposure["nothing"])
+    assert not np.array_equal(abundance["lower_mortality"], abundance["nothing"])
+
+
+@pytest.mark.long
 def test_corridors_shelter_dispersers_and_protection_saves_lynx_outside_the_park():
     result = run("lynx_corridor", replicates=120, steps="6 years", set={"first_year": 2})
     exposure = result["open_days"].values[:, :, 1:].sum(axis=2) / result["disperser_days"].values[:, :, 1:].sum(axis=2)
