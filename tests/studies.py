@@ -6,7 +6,7 @@ import h5py
 import numpy as np
 
 from ecoweave.results.pieces import Piece
-from ecoweave.spec.read import dump
+from ecoweave.spec.dumping import dump
 from support import spec
 
 MODEL = """

@@ -4,8 +4,13 @@ import codecs
 import textwrap
 
 import pytest
+from hypothesis import example, given
+from hypothesis import strategies as st
 
 import ecoweave as ew
+from ecoweave.inputs.nodes import Origin
+from ecoweave.spec.dumping import dump
+from ecoweave.spec.read import parse
 from support import cli, problems, run, spec
 
 BASE = """\
@@ -283,3 +288,15 @@ def test_every_shipped_spec_passes_its_check_and_is_listed():
         assert len(ew.load("clapper_rail").warnings) == 1
     for name in set(names) - {"clapper_rail"}:
         assert ew.load(name).warnings == ()
+
+
+_TEXTS = st.text(st.characters(), max_size=8) | st.from_regex(r"[-+]?[0-9._eEoxb:]{1,5}|\.(inf|Nan)|Null", fullmatch=True)
+_SCALARS = st.none() | st.booleans() | st.integers() | st.floats(allow_nan=False) | _TEXTS
+
+
+@given(st.recursive(_SCALARS, lambda inner: st.lists(inner) | st.dictionaries(_TEXTS, inner), max_leaves=8))
+@example(["1e3", "09", "no", "\ud800", "a\xa0b", "a\x85b", "max(a, b) " * 30, "two\n lines ", 1e22, 1e-7])
+def test_a_stored_spec_reads_back_the_same(value):
+    problems = []
+    assert parse(dump({"value": value}), Origin("stored", None), problems).plain() == {"value": value}
+    assert not problems

@@ -134,8 +134,9 @@ class ResultWriter:
         group = self._file.create_group("provenance", track_order=True)
         group.attrs["spec"] = spec.text
         model = spec.model()
-        group.attrs["description"] = describe(spec, model)
-        group.attrs["diagram"] = diagram_of(model).to_json()
+        diagram = diagram_of(model)
+        group.attrs["description"] = describe(spec, model, diagram)
+        group.attrs["diagram"] = diagram.to_json()
         group.attrs["steps"] = json.dumps(self._layout.steps)
         group.attrs["versions"] = json.dumps(library_versions())
         group.attrs["plugins"] = json.dumps(spec.registry.versions)

@@ -11,7 +11,7 @@ from ecoweave.components.entry import Entry
 from ecoweave.components.laws import laws_of
 from ecoweave.components.outputs import Table
 from ecoweave.components.process import Process, defines
-from ecoweave.spec.diagram import diagram_of
+from ecoweave.spec.diagram import Diagram, diagram_of
 from ecoweave.spec.diagram_views import as_text
 from ecoweave.spec.model import Model
 from ecoweave.spec.spec import Spec
@@ -27,15 +27,18 @@ PROTOCOL = (
 DIAGRAM_BLOCK = "text diagram"
 """What marks the block that a report replaces with a drawing."""
 _MOST_LISTED = 20
+_MARKUP = re.compile(r"[\\`*\[\]<>&~$#_]")
+_OPENING = re.compile(r"\d+(?=[.)] )|(?=[-+=])")
+"""What would start a list, or underline a heading."""
 
 
-def describe(spec: Spec, model: Model | None = None) -> str:
+def describe(spec: Spec, model: Model | None = None, diagram: Diagram | None = None) -> str:
     """What a spec and its components declare. Where there are several scenarios, the entries are the first one's."""
     model = model or spec.model()
     sections = {
         "Purpose": [_text(spec.description) or "The spec has no `description`."],
         "Entities, state variables and scales": _entities(model),
-        "Process overview and scheduling": [*_overview(model), *_diagram(model)],
+        "Process overview and scheduling": [*_overview(model), *_diagram(diagram or diagram_of(model))],
         "Design concepts": _concepts(spec, model),
         "Initialisation": [
             block for entry in _section(model, "setup") for block in _submodel(entry, entry.name + _whose(entry))
@@ -127,8 +130,7 @@ def _overview(model: Model) -> list[str]:
     return ["Within a step, the processes act in this order. Each sees what those before it have done.", order]
 
 
-def _diagram(model: Model) -> list[str]:
-    diagram = diagram_of(model)
+def _diagram(diagram: Diagram) -> list[str]:
     if not diagram.rows:
         return []
     return [
@@ -285,18 +287,26 @@ def _unit(unit: str) -> str:
 
 def _text(text: str) -> str:
     """One line that no Markdown reader takes for markup."""
-    text = re.sub(r"[\\`*\[\]<>&~$#]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", _line(text))
-    return re.sub(r"^(\d+(?=[.)] )|(?=[-+=]))", r"\g<0>\\", text)
+    text = _MARKUP.sub(_escaped, _line(text))
+    return f"{opening[0]}\\{text[opening.end() :]}" if (opening := _OPENING.match(text)) else text
+
+
+def _escaped(mark: re.Match[str]) -> str:
+    text, at = mark.string, mark.start()
+    is_in_word = mark[0] == "_" and text[at - 1 : at].isalnum() and text[at + 1 : at + 2].isalnum()
+    return "_" if is_in_word else f"\\{mark[0]}"
 
 
 def _code(text: str) -> str:
     text = _line(text)
+    if text and "`" not in text:
+        return f"`{text}`"
     fence = "`" * (1 + max(map(len, re.findall("`+", text)), default=0))
-    return f"{fence} {text} {fence}" if len(fence) > 1 or not text else f"`{text}`"
+    return f"{fence} {text} {fence}"
 
 
 def _line(text: str) -> str:
-    return " ".join(re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text).split())
+    return " ".join((text if text.isprintable() else re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)).split())
 
 
 def _prose(paragraph: str) -> str:

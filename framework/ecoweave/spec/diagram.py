@@ -19,9 +19,10 @@ READS, CHANGES, CREATES, ADDS, REMOVES, REPLACES = ROLES = (
 INDIVIDUALS = "(individuals)"
 """The line for which individuals there are."""
 MOST_LINES = 100
+_BRANCHES = (tree.Term, tree.Root, tuple)
 
 
-@attrs.frozen
+@attrs.frozen(cache_hash=True)
 class Line:
     name: str
     population: str
@@ -97,7 +98,7 @@ def _roles(entry: Entry, model: Model) -> Iterator[tuple[Line, str]]:
         found = [(each.population, name, READS) for name in sorted(access.reads)]
         found += [(each.population, name, CHANGES) for name in sorted(access.changes)]
         for formula in each.formulas:
-            found += [(*named, READS) for named in _named(formula._root, each.population, set())]
+            found += [(*named, READS) for named in _named(formula._root, each.population)]
         for name, parameter in each.component.parameters().items():
             if isinstance(parameter.kind, LevelName):  # A level of places has a variable of the same name.
                 found.append((each.population, getattr(each.component, name), READS))
@@ -108,30 +109,36 @@ def _roles(entry: Entry, model: Model) -> Iterator[tuple[Line, str]]:
         if access.adds or access.removes:
             role = REPLACES if access.adds and access.removes else ADDS if access.adds else REMOVES
             found.insert(0, (each.population, INDIVIDUALS, role))
-        for population, name, role in found:
-            yield from ((line, role) for line in _lines(model, population, name))
+        for population, name, role in dict.fromkeys(found):
+            for line in _lines(model, population, name):
+                yield line, role
 
 
-def _named(node: object, population: str | None, seen: set[int]) -> Iterator[tuple[str | None, str]]:
+def _named(root: tree.Root, population: str | None) -> Iterator[tuple[str | None, str]]:
     """The variables that a formula names at any depth, each with its population."""
-    if not isinstance(node, tree.Term | tree.Root | tuple) or id(node) in seen:
-        return
-    if isinstance(node, tuple):
-        yield from (each for item in node for each in _named(item, population, seen))
-        return
-    seen.add(id(node))
-    match node:
-        case tree.Root():
-            yield from ((population, name) for name in node.names)
-        case tree.ReadAcross():
-            yield node.population, node.name
-        case tree.ReadRelative():
-            yield from ((population, name) for name in (*node.links, node.name))
-        case tree.Aggregate():
-            population = node.population or population
-            yield population, INDIVIDUALS if node.over == INDIVIDUAL else node.over
-            yield from [(population, node.whose)] if node.whose else ()
-    yield from _named(attrs.astuple(node, recurse=False), population, seen)
+    waiting: list[tuple[object, str | None]] = [(root, population)]
+    seen: set[int] = set()
+    while waiting:
+        node, population = waiting.pop()
+        if id(node) in seen:
+            continue
+        if isinstance(node, tuple):
+            children = node
+        else:
+            seen.add(id(node))
+            children = tuple([getattr(node, field.name) for field in node.__attrs_attrs__])  # type: ignore[attr-defined]
+        match node:
+            case tree.Root():
+                yield from ((population, name) for name in node.names)
+            case tree.ReadAcross():
+                yield node.population, node.name
+            case tree.ReadRelative():
+                yield from ((population, name) for name in (*node.links, node.name))
+            case tree.Aggregate():
+                population = node.population or population
+                yield population, INDIVIDUALS if node.over == INDIVIDUAL else node.over
+                yield from [(population, node.whose)] if node.whose else ()
+        waiting += [(each, population) for each in reversed(children) if isinstance(each, _BRANCHES)]
 
 
 def _lines(model: Model, population: str | None, name: str) -> list[Line]:

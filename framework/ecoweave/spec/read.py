@@ -1,6 +1,5 @@
-"""YAML 1.2 in and out. Nothing else in the engine touches YAML."""
+"""YAML 1.2 in. Nothing else in the engine reads YAML."""
 
-import io
 import re
 from collections.abc import Iterator
 from typing import Any
@@ -37,16 +36,6 @@ def parse(text: str, origin: Origin, problems: list[Problem], path: str = "") ->
             cause += "; close every { and [, and put quotes around a formula with commas or brackets inside them"
         problem = Problem(origin.label, mark.line + 1 if mark else None, path, f"not valid YAML: {cause}")
         raise SpecError([*problems, problem]) from None
-
-
-def dump(data: Any) -> str:
-    """Plain data as YAML that `parse` reads back to the same."""
-    yaml = YAML(typ="safe", pure=True)
-    yaml.sort_base_mapping_type_on_output = False  # type: ignore[assignment]
-    yaml.width = 120
-    stream = io.StringIO()
-    yaml.dump(data, stream)
-    return stream.getvalue()
 
 
 class _Builder:

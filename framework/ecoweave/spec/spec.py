@@ -23,7 +23,6 @@ from ecoweave.spec.expectations import add_expectations, read_ranges
 from ecoweave.spec.families import Family, find_families
 from ecoweave.spec.layout import ResultLayout, plan_layout
 from ecoweave.spec.model import Model
-from ecoweave.spec.read import dump
 from ecoweave.spec.registry import Registry
 from ecoweave.spec.resolve import SPEC_FORMAT, TOP_KEYS, node_at, overlay, setting
 from ecoweave.spec.scenarios import Scenario, leaf_paths, read_scenarios
@@ -96,6 +95,8 @@ class Spec:
     @functools.cached_property
     def text(self) -> str:
         """The resolved spec as YAML: it extends nothing, and names its files as the result stores them."""
+        from ecoweave.spec.dumping import dump
+
         return dump(self._resolved())
 
     def _resolved(self) -> dict[str, Any]:
