@@ -290,7 +290,7 @@ def test_every_shipped_spec_passes_its_check_and_is_listed():
         assert ew.load(name).warnings == ()
 
 
-_TEXTS = st.text(st.characters(), max_size=8) | st.from_regex(r"[-+]?[0-9._eEoxb:]{1,5}|\.(inf|Nan)|Null", fullmatch=True)
+_TEXTS = st.text(st.characters(), max_size=8) | st.text("-+019._eox:", max_size=5) | st.sampled_from([".Nan", "Null"])
 _SCALARS = st.none() | st.booleans() | st.integers() | st.floats(allow_nan=False) | _TEXTS
 
 

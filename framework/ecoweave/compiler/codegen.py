@@ -15,6 +15,8 @@ from ecoweave.compiler.graph import BOOL, FLOAT, INTEGER, Code, DType, Node
 from ecoweave.state.streams import STREAM
 
 BLOCK = 256
+_SPACING = BLOCK + 8
+"""Words from one buffer to the next. A power of two would put them all in the same few sets of the cache."""
 FAILED = -1
 _BIT, _BYTE, _WORD, _DOUBLE = ir.IntType(1), ir.IntType(8), ir.IntType(64), ir.DoubleType()
 _POINTER = _BYTE.as_pointer()
@@ -55,7 +57,7 @@ class Generator:
     def __init__(self, code: Code) -> None:
         self._code, self._nodes = code, code.nodes
         self._plan()
-        self.fixed_words = len(self._buffered) * BLOCK
+        self.fixed_words = len(self._buffered) * _SPACING + 8
         self.words_per_row = sum(len(store.items) for store in code.stores if store.is_state)
         self.module = ir.Module()
         self._write_entry(self._write_loops())
@@ -94,8 +96,10 @@ class Generator:
             pointer_at(pointer_at(held, tuple.__basicsize__ + 8 * number), object.__basicsize__)
             for number in range(self._code.arrays + 2)
         )
-        buffers = [builder.gep(room, [_WORD(8 * BLOCK * number)]) for number in range(len(self._buffered))]
-        free, pending = builder.gep(room, [_WORD(8 * self.fixed_words)]), []
+        # A vector that lies across two lines of the cache takes twice as long.
+        room = builder.gep(room, [builder.and_(builder.neg(builder.ptrtoint(room, _WORD)), _WORD(63))])
+        buffers = [builder.gep(room, [_WORD(8 * _SPACING * number)]) for number in range(len(self._buffered))]
+        free, pending = builder.gep(room, [_WORD(8 * _SPACING * len(buffers))]), []
         stores = [store for store in self._code.stores if store.is_state]
         for store in stores:
             pending.append(free)

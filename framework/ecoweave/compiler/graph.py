@@ -10,13 +10,22 @@ from ecoweave.state.variables import Array
 
 FLOAT, INTEGER, BOOL = np.dtype(np.float64), np.dtype(np.int64), np.dtype(bool)
 DType = np.dtype[Any]
-Source = Callable[[State], Array]
 MOST_NODES = 4000
 """Compiling more would take seconds."""
 
 
 class Untraceable(Exception):
     """Something that the compiler cannot express. The entry then runs as plain numpy."""
+
+
+class Stored(NamedTuple):
+    """A stored variable's whole column."""
+
+    name: str
+    is_of_individuals: bool
+
+
+Source = Callable[[State], Array] | Stored
 
 
 class Node(NamedTuple):

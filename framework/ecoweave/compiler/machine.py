@@ -2,12 +2,13 @@
 
 import ctypes
 import functools
+import operator
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ecoweave.compiler.graph import BOOL, FLOAT, INTEGER, Code, DType, Graph, Store
+from ecoweave.compiler.graph import BOOL, FLOAT, INTEGER, Code, DType, Graph, Source, Store, Stored
 from ecoweave.kernels.kernel import load_numba
 from ecoweave.state.state import State
 from ecoweave.state.variables import Array
@@ -29,7 +30,7 @@ class Loop:
         code = Code(tuple(graph.nodes), len(graph.sources), tuple(graph.checks), tuple(stores), counted)
         self._compiled = functools.cache(functools.partial(machine_code, code))
         self._most_rows = _MOST_PENDING // max(sum(len(store.items) for store in stores if store.is_state), 1)
-        self._sources = [source for _, source in graph.sources.values()][given:]
+        self._gather = _gatherer([source for _, source in graph.sources.values()][given:])
         self._scalars = np.zeros(len(graph.scalars))
         self._by_step = [(slot, *scalar) for slot, scalar in enumerate(graph.scalars) if callable(scalar[1])]
         for slot, (dtype, value) in enumerate(graph.scalars):
@@ -42,7 +43,7 @@ class Loop:
         If the count is negative it has changed no variable, and the work is for plain numpy to do: that is how errors
         come to be the same. Streams may have been drawn from.
         """
-        sources, scalars, room = self._sources, self._scalars.copy(), np.empty(0)
+        gather, scalars, room = self._gather, self._scalars.copy(), np.empty(0)
         by_step = [(_slots(scalars, dtype), slot, function, _KINDS[dtype]) for slot, dtype, function in self._by_step]
         compiled, is_optimised, most_rows = self._compiled, False, self._most_rows
 
@@ -60,12 +61,30 @@ class Loop:
                     if not isinstance(value := function(state.step), kind):
                         return -1, ()
                     slots[slot] = value
-                arrays = (*given, *[source(state) for source in sources], scalars, room)
+                arrays = (*given, *gather(state), scalars, room)
             except Exception:  # Plain numpy says what is wrong, if it needs this value at all.
                 return -1, ()
             return call(arrays, rows) if rows else 0, arrays
 
         return run
+
+
+def _gatherer(sources: Sequence[Source]) -> Callable[[State], Sequence[Array]]:
+    """The sources' arrays in order. Stored columns are fetched without a call for each."""
+    stored = [each for each in sources if isinstance(each, Stored)]
+    of_individuals = [each for each in stored if each.is_of_individuals]
+    of_places = [each for each in stored if not each.is_of_individuals]
+    functions = [each for each in sources if not isinstance(each, Stored)]
+    columns, fixed = (_items([each.name for each in kind]) for kind in (of_individuals, of_places))
+    found = [*map(id, (*of_individuals, *of_places, *functions))]
+    in_order = _items([found.index(id(each)) for each in sources])
+    return lambda state: in_order(
+        (*columns(state.individuals.columns), *fixed(state.fixed), *[function(state) for function in functions])
+    )
+
+
+def _items(keys: Sequence[Any]) -> Callable[[Any], Sequence[Any]]:
+    return operator.itemgetter(*keys) if len(keys) > 1 else lambda held: (held[keys[0]],) if keys else ()
 
 
 def _slots(scalars: Array, dtype: DType) -> Array:

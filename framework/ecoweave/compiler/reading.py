@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ecoweave.compiler.arrays import Traced, TracedTable, for_rows
-from ecoweave.compiler.graph import BOOL, INTEGER, Graph, Untraceable
+from ecoweave.compiler.graph import BOOL, INTEGER, Graph, Stored, Untraceable
 from ecoweave.state.catalogue import Access
 from ecoweave.state.rows import Rows, whole_column
 from ecoweave.state.state import State
@@ -70,14 +70,12 @@ class Trace:
 
     def column(self, name: str) -> int:
         """The number of a stored variable's array."""
-        if self.catalogue.variables[name].per == INDIVIDUAL:
-            return self.graph.array(lambda state: state.individuals.columns[name], name)
-        return self.graph.array(lambda state: state.fixed[name], name)
+        return self.graph.array(Stored(name, self.catalogue.variables[name].per == INDIVIDUAL))
 
     def replicate(self) -> int:
         graph = self.graph
         if self.level == INDIVIDUAL:
-            array = graph.array(lambda state: state.individuals.columns[REPLICATE], "@replicate")
+            array = graph.array(Stored(REPLICATE, True))
             return graph.load(array, INTEGER, graph.row)
         return graph.row if self.level == REPLICATE else graph.add("quotient", INTEGER, graph.row, self._places())
 

@@ -108,7 +108,9 @@ class Context(Generic[Plan]):
 
     def map(self, level: str) -> Rows:
         """Each place of a fixed level once, to read and write the variables that all replicates share."""
-        return Rows(self._state, self._access._for_maps, level, np.arange(self._state.places(level)))
+        rows = Rows(self._state, self._access._for_maps, level, np.arange(self._state.places(level)))
+        rows._span = slice(0, len(rows))
+        return rows
 
     def column(self, name: str) -> Array:
         """The whole column of a variable, not copied. A kernel may write to those that the component `changes`.

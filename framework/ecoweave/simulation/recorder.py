@@ -173,7 +173,8 @@ class SeriesRecorder(_Recorder):
             flat = np.asarray(seen, float).reshape(len(rank), -1)
             _keep_best(self._running.reshape(flat.shape), self._weights, flat, rank, how == "max")
         elif how in ("min", "max"):
-            (np.fmin if how == "min" else np.fmax)(self._running, seen, out=self._running)
+            # numpy takes twice as long over a few values if they are also where the result goes.
+            self._running = (np.fmin if how == "min" else np.fmax)(self._running, seen)
         elif seen.dtype.kind != "f":
             self._running += seen
             self._weights += 1
@@ -206,13 +207,24 @@ class SeriesRecorder(_Recorder):
         return self._values[: self._taken - self._handed].swapaxes(0, 1)
 
     def hand_over(self) -> Observed:
-        observed = np.array(self.result(), order="C")
+        observed = _by_replicate(self._values[: self._taken - self._handed])
         self._handed = self._taken
         return observed
 
     @property
     def nbytes(self) -> int:
         return (self._taken - self._handed) * self._record_bytes
+
+
+def _by_replicate(records: Array) -> Array:
+    """A copy with its first two axes swapped. numpy is several times quicker if it moves each record as one item."""
+    swapped = np.empty(records.swapaxes(0, 1).shape, records.dtype)
+    if records.size:
+        whole = np.dtype((np.void, records[0, 0].nbytes))
+        source, target = (each.reshape(*each.shape[:2], -1).view(whole)[..., 0] for each in (records, swapped))
+        for first in range(0, len(target), 256):  # So many stay in the cache.
+            target[first : first + 256] = source[:, first : first + 256].T
+    return swapped
 
 
 @kernel

@@ -143,14 +143,19 @@ def _move_runs(words: Array, width: int, runs: Array) -> None:
 
 @kernel
 def _close_gaps(words: Array, width: int, kept: Array) -> None:
-    done, size = 0, np.uint64(width)
-    while width == 1 and done + 4 <= len(words):  # Four columns at a time, to read `kept` less often.
-        a, b, c, d = words[done], words[done + 1], words[done + 2], words[done + 3]
+    """Columns that hold one value throughout are left as they are."""
+    varied, count, size = np.empty(len(words), np.int64), 0, np.uint64(width)
+    for column in range(len(words)):
+        varied[count] = column
+        count += len(kept) > 0 and _varies(words[column], (kept[-1] + 1) * width)
+    done = 0
+    while width == 1 and done + 4 <= count:  # Four columns at a time, to read `kept` less often.
+        a, b, c, d = words[varied[done]], words[varied[done + 1]], words[varied[done + 2]], words[varied[done + 3]]
         for row in range(np.uint64(len(kept))):
             source = np.uint64(kept[row])
             a[row], b[row], c[row], d[row] = a[source], b[source], c[source], d[source]
         done += 4
-    for column in range(done, len(words)):
+    for column in varied[done:count]:
         flat = words[column]
         if width < 4:  # A short inner loop would cost more than it moves.
             for word in range(size):
@@ -161,6 +166,20 @@ def _close_gaps(words: Array, width: int, kept: Array) -> None:
                 source = np.uint64(kept[row]) * size
                 for word in range(size):
                     flat[row * size + word] = flat[source + word]
+
+
+@kernel(allocates=False)
+def _varies(words: Array, length: int) -> bool:
+    first = words[0]
+    if words[length - 1] != first:
+        return True
+    for start in range(0, length, 512):  # A loop that may end at any word would not be vectorised.
+        others = 0
+        for word in range(np.uint64(start), np.uint64(min(start + 512, length))):
+            others += words[word] != first
+        if others:
+            return True
+    return False
 
 
 @kernel

@@ -98,7 +98,7 @@ class Rows:
         """Each row's replicate, as its position in the batch."""
         if self._replicate is None:
             state = self._state
-            if len(state.numbers) == 1 and self._span is None:
+            if len(state.numbers) == 1 and (self._span is None or self.level != INDIVIDUAL):
                 self._replicate = np.zeros(self._size, np.int64)
             elif self.level == INDIVIDUAL:
                 self._replicate = self._pick(state.individuals.columns[REPLICATE])
@@ -244,9 +244,7 @@ class Rows:
         state = self._state
         column = state.stored[self.level].get(name)
         if column is not None:
-            if self._span:
-                return column[self._span]
-            return column[self._index] if column.ndim == 1 else self._pick(column)
+            return column[self._span] if self._span else column.take(self._index, 0)  # type: ignore[arg-type]
         memo = self._memo
         if memo and name in memo:
             return memo[name]
@@ -274,7 +272,7 @@ class Rows:
 
     def _pick(self, column: Array) -> Array:
         """These rows of a whole column, which may be a view of it."""
-        return column[self._span] if self._span else column.take(self._index, axis=0)  # type: ignore[arg-type]
+        return column[self._span] if self._span else column.take(self._index, 0)  # type: ignore[arg-type]
 
     def _as(self, access: Access) -> "Rows":
         rows = Rows(self._state, access, self.level, self._index, self._assumed)
@@ -340,9 +338,11 @@ def _reader(catalogue: Catalogue, level: str, name: str) -> Reader:
     locate = _place_reader(catalogue, level, variable.per) if variable.shared else None
 
     def linked(rows: Rows) -> Array:
-        index = locate(rows) if locate else _row_of(rows, variable.per)
         column = whole(rows)
-        values: Array = column[index] if column.ndim == 1 else column.take(index, axis=0)
+        if level == variable.per and rows._span and (rows._span.stop or rows._size) <= len(column):
+            return column[rows._span]  # They all lie in the first replicate.
+        index = locate(rows) if locate else _row_of(rows, variable.per)
+        values: Array = column.take(index, 0)
         if len(index) and index.item(index.argmin()) < 0:
             values[index < 0] = missing
         return values

@@ -207,7 +207,7 @@ class State:
         if stale is None:
             stale = self._stale[sources] = self._derived_from(sources)
         for cache, keys in stale:
-            if cache:
+            if cache and not keys.isdisjoint(cache):
                 for key in keys.intersection(cache):
                     del cache[key]
 
