@@ -172,24 +172,23 @@ def _jump(
             reach = min(reach, _to_edge(y + down, north, rows))
         to_column = folded(x + math.floor(across + reach * east + 0.5), columns, x_end)
         to_row = folded(y + math.floor(down + reach * north + 0.5), rows, y_end)
-        if is_barred(extent, passable, to_column, to_row) or (
-            _LEAVES and _is_still_home(extent, places, x, y, to_column, to_row)
-        ):
-            refused[turn] = True
-        else:
-            column[animal], row[animal] = to_column, to_row
+        # No branch: which jumps are refused cannot be predicted, and is known only late.
+        stays = is_barred(extent, passable, to_column, to_row)
+        if _LEAVES:
+            stays |= _is_still_home(extent, places, x, y, to_column, to_row)
+        refused[turn], moves = stays, np.int64(not stays)
+        column[animal], row[animal] = x + moves * (to_column - x), y + moves * (to_row - y)
     return refused
 
 
 @ew.kernel(allocates=False)
 def _is_still_home(extent: Any, places: ew.Array, column: int, row: int, to_column: int, to_row: int) -> Any:
     """One that starts in no region has only its cell to leave."""
-    if column == to_column and row == to_row:
-        return True
+    is_in_cell = (column == to_column) & (row == to_row)
     if not len(places) or is_outside(extent, to_column, to_row):
-        return False
+        return is_in_cell
     home = place_at(places, row * extent[0] + column)
-    return home >= 0 and home == place_at(places, to_row * extent[0] + to_column)
+    return is_in_cell | ((home >= 0) & (home == place_at(places, to_row * extent[0] + to_column)))
 
 
 @ew.kernel(allocates=False)
