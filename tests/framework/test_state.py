@@ -191,3 +191,13 @@ def test_individuals_are_found_by_id_however_many_have_died_or_are_wanted(seed, 
     rows = {key: row for row, key in enumerate(zip(table.columns["replicate"], table.columns["id"], strict=True))}
     replicate, ids = np.repeat([2, 0, 1, 2], asked), random.integers(-1, 950, 2 * asked).repeat(2)
     assert table.find(replicate, ids).tolist() == [rows.get(key, -1) for key in zip(replicate, ids, strict=True)]
+
+
+@pytest.mark.parametrize("odd", [0, 1, 511, 512, 1023, 1498, 1499])
+def test_a_column_with_one_odd_value_is_rearranged_with_the_others(odd):
+    table, is_odd = Individuals(COLUMNS, 1), np.arange(1500) == odd
+    table.add(np.array([0, 1500]), {"mass": is_odd * 1.0, "pair": np.outer(is_odd, [0, 1])})
+    kept = (np.arange(1500) % 3 != 2) | is_odd
+    table.remove([np.flatnonzero(~kept)])
+    assert (table.columns["mass"] == is_odd[kept]).all()
+    assert (table.columns["pair"] == np.outer(is_odd[kept], [0, 1])).all()

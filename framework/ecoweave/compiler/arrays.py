@@ -195,6 +195,11 @@ def _row_by_row(
     """Cast the values, broadcast them, and make a node from each set of items."""
     traced = [each for each in values if isinstance(each, Traced)]
     graph = graph or traced[0].graph
+    if len(traced) == len(values) and all(each.nodes.shape == (1,) for each in traced):  # The usual case, made short.
+        wanted = traced[0].wanted
+        if all(each.wanted == wanted for each in traced):
+            cast = [graph.cast(each.nodes.item(), dtype, wanted) for each, dtype in zip(traced, dtypes, strict=True)]
+            return Traced(graph, [operation(wanted, *cast)], wanted)
     of_rows = {(each.wanted, each.ndim) for each in traced if each.ndim}
     if len(of_rows) > 1:
         raise Untraceable("arrays of different rows")

@@ -44,18 +44,21 @@ class Loop:
         come to be the same. Streams may have been drawn from.
         """
         gather, scalars, room = self._gather, self._scalars.copy(), np.empty(0)
-        by_step = [(_slots(scalars, dtype), slot, function, _KINDS[dtype]) for slot, dtype, function in self._by_step]
-        compiled, is_optimised, most_rows = self._compiled, False, self._most_rows
+        by_step: list[Any] = [
+            (_slots(scalars, dtype).data, slot, function, _KINDS[dtype]) for slot, dtype, function in self._by_step
+        ]
+        call: Callable[[tuple[Any, ...], int], int]
+        ready = -1
 
         def run(rows: int, given: Sequence[Array]) -> tuple[int, tuple[Array, ...]]:
-            nonlocal room, is_optimised
-            if rows > most_rows:
-                return -1, ()
-            is_optimised = is_optimised or rows >= _MANY_ROWS
-            call, fixed_words, words_per_row, _ = compiled(is_optimised)
-            if len(room) < fixed_words + words_per_row * rows:
-                spare = rows // 2 if len(room) else 0  # Rows that have grown once will grow again.
-                room = np.zeros(fixed_words + words_per_row * (rows + spare))
+            nonlocal call, room, ready
+            if rows > ready:
+                if rows > self._most_rows:
+                    return -1, ()
+                call, fixed_words, words_per_row, _ = self._compiled(rows >= _MANY_ROWS)
+                ready = rows + rows // 2 if len(room) else rows  # Rows that have grown once will grow again.
+                ready = min(ready, self._most_rows if rows >= _MANY_ROWS else min(self._most_rows, _MANY_ROWS - 1))
+                room = np.zeros(fixed_words + words_per_row * ready)
             try:
                 for slots, slot, function, kind in by_step:
                     if not isinstance(value := function(state.step), kind):

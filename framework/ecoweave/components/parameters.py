@@ -1,5 +1,6 @@
 """Declaring the parameters of a component or an analysis."""
 
+import functools
 import inspect
 import re
 from collections.abc import Collection
@@ -35,6 +36,11 @@ def parameter(kind: Kind, help: str, *, default: Any = attrs.NOTHING) -> Any:
 
 
 def parameters_of(cls: type) -> dict[str, Parameter]:
+    return dict(_parameters(cls))
+
+
+@functools.lru_cache(maxsize=512)
+def _parameters(cls: type) -> dict[str, Parameter]:
     return {field.name: Parameter(field.name, *field.metadata["ecoweave"]) for field in attrs.fields(cls)}
 
 

@@ -96,10 +96,10 @@ def _require_self_contained(file: Any) -> None:
 
     groups = [file]
     for group in groups:  # Not h5py's own visitor, which garbles an error in a damaged file.
-        for name in group:
-            item = group[name] if isinstance(group.get(name, getlink=True), h5py.HardLink) else None
+        for name in group.id:
+            item = group[name] if group.id.links.get_info(name).type == h5py.h5l.TYPE_HARD else None
             if item is None or (isinstance(item, h5py.Dataset) and (item.external or item.is_virtual)):
-                raise ValueError(f"'{name}' is a link, or lies outside the file")
+                raise ValueError(f"'{name.decode(errors='replace')}' is a link, or lies outside the file")
             if isinstance(item, h5py.Group) and item not in groups:
                 groups.append(item)
 

@@ -59,8 +59,8 @@ class Result:
             self.versions: dict[str, str] = json.loads(provenance["versions"]) | json.loads(provenance["plugins"])
             self.posterior = stored_posterior(file)
             """What `calibrate` found, if it made this file."""
-            observed = [name for name in file if "last_steps" in file[name].attrs]
-            self._tables = [name for name in observed if hasattr(file[name], "keys")]
+            observed = {name: item for name in file if "last_steps" in (item := file[name]).attrs}
+            self._tables = [name for name, item in observed.items() if hasattr(item, "keys")]
             self._names = sorted(observed, key=self._tables.__contains__)
 
     @property
