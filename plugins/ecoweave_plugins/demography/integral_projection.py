@@ -167,7 +167,7 @@ class IntegralProjection(ew.Process[SizeCycle]):
         """Each class gets, from every other, its survivors and young times the normal density at its midpoint."""
         return self._against_the_kernel(before, after)
 
-    @ew.law(example=_EXAMPLE % "at_limits", vary=False)
+    @ew.law(example=_EXAMPLE.replace("count: 50", "count: random_poisson(2) / 3") % "at_limits", vary=False)
     def keeps_the_evicted_at_the_limits(self, before: ew.Context, after: ew.Context) -> Any:
         """With `at_limits`, each tail goes to the class at its end."""
         return self._against_the_kernel(before, after)
@@ -181,7 +181,7 @@ class IntegralProjection(ew.Process[SizeCycle]):
         from scipy.special import softmax
 
         mesh, classes = before.plan.mesh, before.all(self.per)
-        sizes, expected, evicted, total = before.map(self.per)[mesh.size], 0, 0, 0
+        sizes, expected, evicted, total, kernel = before.map(self.per)[mesh.size], 0, 0, 0, 0
         for formulas in (
             (self.survival, self.next_size, self.next_size_sd),
             (self.fecundity, self.offspring_size, self.offspring_size_sd),
@@ -195,6 +195,8 @@ class IntegralProjection(ew.Process[SizeCycle]):
             expected += (rate * number * shares).sum(axis=1)
             evicted += (rate * number * (below + above)).sum(axis=1)
             total += (rate * number).sum(axis=1)
+            kernel += (rate * shares)[0].T
         # Far tails are compared in relation to the whole.
         yield after.all(self.per)[mesh.number].reshape(-1, len(sizes)) + total, ew.exactly(expected + total)
         yield (1 + after.all(ew.REPLICATE)[f"{after.name}_evicted"][:, None]) * total, ew.exactly(total + evicted)
+        yield 1 + before.plan.matrix(classes.where(classes.replicate == 0)), ew.exactly(1 + kernel)

@@ -27,7 +27,7 @@ FILES = {
         age,mortality,eggs
         0,0.2,4
         1,1,5
-        2-3,,
+        2-100000,,
     """,
     "by_label.csv": """
         sex,weight

@@ -13,11 +13,12 @@ _TWO_HERDS = """
     setup:
       herd: {use: sites, names: [upper, lower]}
       founders: {use: founders, per: herd, count: 23 if herd == upper else 9}
+      marker: {use: markers, alleles: [A, B], frequencies: [1, 0]}
       ages:
         use: stable_age_distribution
-        survival: (0.8 if sex == female else 0.6) - 0.3 * (age == 0)
+        survival: (0.8 if sex == female else 0.6) - 0.3 * (age == 0) - marker[B]
         fecundity: (age >= 2) * (6 if herd == upper else 0.7)
-        female_share: 0.4
+        female_share: 0.4 + age / 10
         oldest: 4
         youngest: %d
         keep_sexes: %s
@@ -137,7 +138,8 @@ class StableAgeDistribution(ew.Process[tuple[str, ...]]):
             one = one.assuming({"sex": np.repeat([FEMALE, MALE], size), "age": np.tile(np.arange(size), 2)})
             leslie = np.diag((one[self.survival] * (one["age"] < self.oldest))[:-1], -1)
             newborns = (one[self.fecundity] * (one["sex"] == FEMALE)) @ leslie
-            leslie[0], leslie[size] = one[self.female_share] * newborns, (1 - one[self.female_share]) * newborns
+            share = one[self.female_share][0]
+            leslie[0], leslie[size] = share * newborns, (1 - share) * newborns
             values, vectors = np.linalg.eig(leslie)
             rate += np.log(values.real.max()) * here.count() / animals.count()
             stable = abs(vectors[:, values.real.argmax()]) * (one["age"] >= self.youngest)

@@ -11,25 +11,32 @@ LESLIE_FILES = {
         ,old,young
         old,0.8,0.3
         young,2,0.1
-    """
+    """,
+    "unnamed.csv": "0.1,2\n0.3,0.8\n",
 }
 _THREE_STAGES = """
         setup:
           landscape: {use: lattice, columns: 2, rows: 1}
           herd: {use: stage_structure, per: cell, stages: [calves, young, old], initial: [20 + 9 * cell, 30, 12]}
+          flock: {use: stage_structure, stages: [chicks], initial: [1]}
         processes:
           rounding: {use: assign, set: {calves: round(calves), young: round(young), old: round(old)}}
           projection:
             use: matrix_projection
             per: cell
-            transitions: {calves: {calves: 0.1, young: 0.5, old: 0.3}, young: {old: 0.4 + 0.3 * cell}, old: {old: 0.6}}
+            transitions:
+              calves: {calves: 0.1, young: 0.5, old: 0.3}
+              young: {old: 0.4 + 0.3 * cell}
+              old: {old: 0.75, young: 0.25, calves: 0}
             births: {young: {calves: 0.4}, old: {calves: 1.5 * exp(-old / 40), young: 0.2}}
 """
 _FROM_A_FILE = """
         setup:
+          flock: {use: stage_structure, stages: [chicks], initial: [1]}
           herd: {use: stage_structure, stages: [young, old], initial: [20, 7]}
         processes:
           projection: {use: matrix_projection, matrix: leslie.csv}
+          in_order: {use: matrix_projection, matrix: unnamed.csv}
 """
 
 
@@ -52,12 +59,12 @@ class ProjectionLaws:
                 yield found, ew.exactly(mean)
         if self.demographic_stochasticity:
             young, old = (after.all(self.per)[stage] - means[stage] for stage in ("young", "old"))
-            fates = self.transitions["calves"]
-            yield young * old, -places["calves"] * places[fates["young"]] * places[fates["old"]]
+            fates = [(places[stage], self.transitions[stage]) for stage in ("calves", "old")]
+            yield young * old, -sum(count * places[to["young"]] * places[to["old"]] for count, to in fates)
 
     @ew.law(example=_FROM_A_FILE, vary=False)
     def applies_the_file(self, before: ew.Context, after: ew.Context) -> Any:
-        """A file's column has what one of that stage contributes, whatever the order of its names."""
+        """A file's column has what one of that stage contributes, in the order of its names or else the stages'."""
         young, old = before.replicates["young"], before.replicates["old"]
         found = np.stack([after.replicates["young"], after.replicates["old"]])
         return found, ew.exactly(np.stack([0.1 * young + 2 * old, 0.3 * young + 0.8 * old]))

@@ -26,7 +26,7 @@ HERD_FILES = {
         id,dam,sire,sex,born,died,x,y
         Ada,WILD,WILD,F,2010,2019,,
         Ben,WILD,WILD,M,2012,2021,-2.9,1.4
-        Cleo,Ada,Ben,F,2016,,4.5,-0.4
+        Cleo,Ada,Ben,F,2016,,5,-0.4
         Dan,Cleo,Ben,M,2021,,,
     """,
     "fates.csv": """
@@ -36,6 +36,16 @@ HERD_FILES = {
         Cleo,Ada,Ben,F,4,living,north
         Dan,Ada,Ben,M,2,alive,north
     """,
+    "months.csv": """
+        id,dam,sire,sex,born,age,dead
+        Ada,WILD,WILD,,2020-02,,
+        Ben,WILD,WILD,M,2019-07,,yes
+        Cleo,Ada,Ben,F,2024-01,,no
+        Dan,WILD,WILD,M,,7,
+    """,
+    "line.csv": "id,mother,father,clone,age,alive\n"
+    + "".join(f"{n},{n + 1},,yes,1,{n == 1}\n" for n in range(1, 64))
+    + "64,65,65,no,,no\n65,,,no,,no\n",
     "park.asc": "ncols 4\nnrows 2\nxllcorner -3\nyllcorner -1\ncellsize 2\n1 1 1 1\n1 1 1 1\n",
 }
 HERD = """
@@ -56,6 +66,16 @@ _IN_PENS = """
     setup:
       pen: {use: sites, names: [west, east]}
       herd: {use: studbook, table: herd.csv, date: 2024-03-31, age_unit: week, per: pen, female_share: 0.2}
+"""
+_ON_THE_DAY = """
+    setup:
+      landscape: {use: lattice, columns: 2, rows: 2}
+      herd: {use: studbook, table: herd.csv, date: 2024-04-01, age_unit: month, columns: {x: none, y: none}}
+"""
+_FATES = """
+    time: {step: 1 month, steps: 1}
+    setup:
+      herd: {use: studbook, table: fates.csv, date: 2024-03-31, columns: {alive: state, clone: none}}
 """
 BUDS = """
     setup:
@@ -103,11 +123,20 @@ class StudbookLaws:
     @_by_years("use: lattice, cell_size: 0.5")
     def may_stand_anywhere(self: Any, before: ew.Context, after: ew.Context) -> Any:
         """On an endless lattice, points may lie on either side of the origin."""
-        yield from _each_replicate(after, column=[-6, 9], row=[3, -1])
+        yield from _each_replicate(after, column=[-6, 10], row=[3, -1])
 
-    @ew.law(
-        example="setup: {herd: {use: studbook, table: fates.csv, columns: {alive: state, clone: none}}}", vary=False
-    )
+    @ew.law(example=_ON_THE_DAY, vary=False)
+    def counts_the_day_itself(self: Any, before: ew.Context, after: ew.Context) -> Any:
+        """A birth or a death on `date` has happened. Without points, the living are spread evenly over a grid."""
+        yield from _each_replicate(after, studbook_row=[1, 4, 6, 7], age=[48, 96, 1, 0])
+        yield after.all().count("cell"), ew.exactly(1)
+
+    @ew.law(example="setup: {herd: {use: studbook, table: months.csv, date: 2024-03-15, age_unit: day}}", vary=False)
+    def fills_in_what_is_not_given(self: Any, before: ew.Context, after: ew.Context) -> Any:
+        """A bare month stands for its 15th, `age` for a lacking birth, a blank for not dead, and a mother is female."""
+        yield from _each_replicate(after, age=[1490, 60, 7], mother=[-1, 0, -1], sex=[0, 0, 1])
+
+    @ew.law(example=_FATES, vary=False)
     def reads_who_lives_from_words(self: Any, before: ew.Context, after: ew.Context) -> Any:
         """A column may say in words who is alive. One that `columns` sets to `none` is not read."""
         yield after.all().count(), ew.exactly(2)

@@ -16,7 +16,8 @@ NOISE_FILES = SITE_FILES | {
         mill,0.8,1,,
         moor,-0.3,0,1,
         ford,0.1,0.4,0.5,1
-    """
+    """,
+    "twins.csv": "1,1\n1,1\n",
 }
 _ALIKE = np.array([[1, 0.8, 0, 0.4], [0.8, 1, -0.3, 0.1], [0, -0.3, 1, 0.5], [0.4, 0.1, 0.5, 1]])
 _EACH_FORM = f"""{SITE_SETUP}
@@ -35,13 +36,25 @@ _EACH_FORM = f"""{SITE_SETUP}
             autocorrelation: -0.6
             synchrony: 0.3
             synchrony_distance: 2
-          shares: {{use: environmental_noise, per: pond, distribution: binomial, mean: 0.9, sd: 0.03 * area}}
+          shares:
+            {{use: environmental_noise, per: pond, variables: [many, few], distribution: binomial, mean: [0.9, 0.1],
+              sd: 0.03 * area}}
 """
 _WIDE = """
         time: {step: 1 year, steps: 1}
         setup:
           landscape: {use: lattice, columns: 167, rows: 3, cell_size: 2}
           weather: {use: environmental_noise, per: cell, sd: 1, synchrony_distance: 5}
+"""
+_AT_THE_LIMITS = """
+        time: {step: 1 year, steps: 1}
+        processes:
+          twins: {use: environmental_noise, variables: [one, other], sd: [1, 2], correlation_matrix: twins.csv}
+          rivals:
+            {use: environmental_noise, variables: [a, b, c], sd: 1, correlations: {a: {b: -0.6, c: -0.6}, b: {c: -0.6}}}
+          still:
+            {use: environmental_noise, variables: [d, e, f], distribution: [lognormal, beta, binomial], sd: 0,
+              mean: [0, 0.3, 1]}
 """
 
 
@@ -129,6 +142,15 @@ class NoiseLaws:
         """At step 0 it already has those correlations and margins."""
         yield from _shocks(self, before, after)
         yield from _margins(self, after)
+
+    @ew.law(example=_AT_THE_LIMITS, vary=False)
+    def holds_at_the_limits(self, before: ew.Context, after: ew.Context) -> Any:
+        """A correlation of 1 gives equal scores, three of −0.6 are repaired to −0.5, and σ = 0 gives the mean."""
+        values = after.replicates
+        yield values[f"{after.name}_scores"], ew.stats.norm()
+        yield 2 * values["one"], ew.exactly(values["other"])
+        yield abs(values["a"] + values["b"] + values["c"]) < 2e-3, ew.exactly(True)
+        yield np.transpose([values[name] for name in "def"]), ew.exactly([0, 0.3, 1])
 
     @ew.law(example=_WIDE, vary=False, at_setup=True)
     def fades_over_many_places(self, before: ew.Context, after: ew.Context) -> Any:

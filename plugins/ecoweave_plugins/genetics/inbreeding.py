@@ -1,11 +1,13 @@
 """Inbreeding depression, stated as lethal equivalents."""
 
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, ClassVar
 
 import numpy as np
 
 import ecoweave as ew
 from ecoweave import kinds, parameter
+from ecoweave_plugins.demography.studbook_laws import HERD, HERD_FILES
 from ecoweave_plugins.genetics.ancestry import declare_descent, share_by_descent
 from ecoweave_plugins.genetics.genome import alleles_of, declare_loci
 from ecoweave_plugins.genetics.kinship import INBREEDING, Kinship
@@ -25,6 +27,7 @@ _INBRED = """
       immigrants: {use: founders, count: 1}
       death: {use: age_specific_survival, survival: 0.5 + 0.3 * viability}
 """
+_ALL_LETHAL = HERD + "      viability: {use: inbreeding_depression, lethal_equivalents: 8, recessive_share: 1, loci: 4}"
 
 
 @ew.component
@@ -65,6 +68,7 @@ class InbreedingDepression(ew.Process[str]):
         "consanguineous marriages. PNAS 42:855-863.",
     )
     example = _INBRED % ""
+    example_files: ClassVar[Mapping[str, str]] = HERD_FILES
 
     def declare(self, model: ew.Declaration) -> str:
         model.read("id")
@@ -122,6 +126,14 @@ class InbreedingDepression(ew.Process[str]):
         keys = 2**32 * animals.replicate[:, None] + alleles[:, :, -1] // 2
         yield len(np.unique(keys)), ew.exactly(keys.size)
         yield animals[after.name], ew.exactly(1)
+
+    @ew.law(example=_ALL_LETHAL, at_setup=True, vary=False)
+    def spares_a_studbooks_living(self, before: ew.Context, after: ew.Context) -> Any:
+        """An allele that one of a studbook's living has twice is harmless in all. The others are lethal by chance."""
+        alleles = after.all()[after.plan].reshape(-1, 4, 2, 1, self.loci).swapaxes(1, 3)
+        twice = np.where(alleles[:, :, :1] == alleles[:, :, 1:], alleles[:, :, :1], 0).swapaxes(1, 3)
+        yield alleles[:, 0] % 2, ew.exactly((alleles // 2 != twice // 2).all(axis=1))
+        yield alleles // 4, ew.exactly(alleles.clip(4, 19) // 4)
 
     @ew.law
     def falls_with_the_pedigree(self, before: ew.Context, after: ew.Context) -> Any:

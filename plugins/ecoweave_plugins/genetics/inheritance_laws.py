@@ -16,6 +16,7 @@ _FAMILIES = """
       one: {use: quantitative_trait, loci: 3, allele_sd: 1}
       two: {use: quantitative_trait, loci: %d, allele_sd: 1}
       three: {use: markers, loci: 5, alleles: 9}
+      four: {use: markers, alleles: 9}
     processes:
       litters: {use: litter, size: 1}
       cuttings: {use: fatherless_births, where: id %% 4 == 1}
@@ -34,7 +35,7 @@ class InheritanceLaws:
             yield (first | second).all(axis=(1, 2)), ew.exactly(True)
             yield (second & ~first).sum(axis=(1, 2)), ew.stats.binom((first != second).sum(axis=(1, 2)), 0.5)
 
-    @ew.law(example=_FAMILIES % 2, given={"chromosomes": [80, 30], "positions": {"one": [55, 0, 81]}})
+    @ew.law(example=_FAMILIES % 2, given={"chromosomes": [80, 30, 20], "positions": {"one": [55, 0, 81]}})
     def recombines_by_distance(self: Any, before: ew.Context, after: ew.Context) -> Any:
         """Loci d cM apart recombine with the chance (1 − exp(−d / 50)) / 2; on different chromosomes, half the time."""
         sets = _sets(self, before)

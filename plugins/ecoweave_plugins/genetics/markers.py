@@ -26,6 +26,13 @@ _EVEN_AND_UNEVEN = with_founders(
         "even: {use: markers, loci: 2, alleles: 3}",
     ]
 )
+_MANY = """
+    time: {step: 1 year, steps: 1}
+    setup:
+      founders: {use: founders, count: 1}
+      counted: {use: markers, alleles: 1000}
+      uncounted: {use: markers, alleles: 1001}
+"""
 
 
 @ew.component
@@ -150,6 +157,12 @@ class Markers(ew.Process[str]):
         yield animals[f"{after.name}_homozygosity"], ew.exactly((alleles[:, 0] == alleles[:, 1]).mean(axis=1))
         yield copies, ew.stats.binom(2 * self.loci, p)
         yield (alleles[:, 0] == alleles[:, 1]).sum(axis=1), ew.stats.binom(self.loci, (p**2).sum(axis=1))
+
+    @ew.law(at_setup=True, example=_MANY, vary=False)
+    def counts_up_to_1000_alleles(self, before: ew.Context, after: ew.Context) -> Any:
+        """With more than 1,000 alleles, they are drawn alike, but no variable counts their copies."""
+        yield after.all()[after.plan].ravel(), ew.stats.randint(0, int(self.alleles[0]))
+        yield after.has(after.name), ew.exactly(after.name == "counted")
 
     @ew.invariant
     def is_diploid(self, before: ew.Context, after: ew.Context) -> Any:

@@ -25,6 +25,12 @@ FAMILIES = """
 _RECORDED = FAMILIES + "    observe: {everyone: {use: pedigree_table}}"
 _CHECKED = 25
 """How many replicates are worked out again. The laws are exact, so more would add little."""
+_LONG_LINE = """
+    setup:
+      strangers: {use: founders, count: 2}
+      line: {use: studbook, table: line.csv, hermaphrodites: true}
+      pedigree: {use: pedigree}
+"""
 
 
 def kinships_from(mothers: Any, fathers: Any, clones: Any) -> ew.Array:
@@ -63,6 +69,12 @@ class PedigreeLaws:
         """In a studbook, a selfed plant has the inbreeding 1/2, and its clone has all its values."""
         yield after.all()["inbreeding"], ew.exactly(0.5)
         yield _of_last_replicate(after), ew.exactly(0.75)
+
+    @ew.law(example=_LONG_LINE, vary=False)
+    def follows_a_long_line(self: Any, before: ew.Context, after: ew.Context) -> Any:
+        """That holds after any number of dead clones, and those who are not in the studbook are related to nobody."""
+        yield after.all()["inbreeding"].reshape(-1, 3), ew.exactly([0, 0, 0.5])
+        yield _of_last_replicate(after), ew.exactly(np.diag([0.5, 0.5, 0.75]).ravel())
 
 
 def _of_last_replicate(now: ew.Context) -> ew.Array:

@@ -48,3 +48,8 @@ class StabilisingSelection(ew.Process):
         distance = animals[self.trait] - animals[self.optimum]
         expected[animals.index] = np.exp(-(distance**2) / (2 * animals[self.width] ** 2))
         return after.all()[self.into], ew.exactly(expected)
+
+    @ew.law(given={"where": "id % 3 == 0"}, vary=False)
+    def spares_the_others(self, before: ew.Context, after: ew.Context) -> Any:
+        """Selection acts on those that `where` selects, and on no others."""
+        return after.all()[self.into] == 1, ew.exactly(after.all()["id"] % 3 > 0)

@@ -21,6 +21,15 @@ _AMONG_SITES = f"""{SITE_SETUP}
           anywhere: {{{_SPREAD}, per: replicate, hosts: count(), transmission: 0.6}}
           nearby: {{{_SPREAD}, per: pond, radius: 3.1, hosts: count(), transmission: 0.5 + (sex == male)}}
 """
+_SOME_IN_NO_SITE = f"""
+        setup:
+          landscape: {{use: lattice, columns: 4, rows: 2, cell_size: 1.5}}
+          pond: {{use: sites, table: ponds.csv}}
+          founders: {{use: founders, count: 24}}
+          {_STATE}
+        processes:
+          nearby: {{{_SPREAD}, per: pond, radius: 0, hosts: count(health == ill) / 2, transmission: 0.3}}
+"""
 
 
 @ew.component
@@ -85,7 +94,7 @@ class Infection(Linking, ew.Process[Links]):
         if self.hosts:
             hosts = by_place(before, self.per, self.hosts) @ weights.T
             pressure = np.where(hosts > 0, pressure / hosts, 0)
-        chance = 1 - np.exp(-animals[self.transmission] * pressure.ravel()[animals.within(self.per)])
+        chance = 1 - np.exp(-animals[self.transmission] * np.append(pressure, 0)[animals.within(self.per)])
         seen = events["infection"]
         named = set(zip(seen.get("replicate", ()), seen.get("id", ()), strict=True))
         caught = np.array([each in named for each in zip(animals.replicate, animals["id"], strict=True)], bool)
@@ -104,4 +113,9 @@ class Infection(Linking, ew.Process[Links]):
     @ew.law(example=_AMONG_SITES, vary=False)
     def follows_frequencies_and_matrices(self, before: ew.Context, after: ew.Context, events: Any) -> Any:
         """With `hosts`, the force is over Σ w N. Within a place, w is 1 unless a matrix has weights on its diagonal."""
+        yield from self._stated(before, after, events)
+
+    @ew.law(example=_SOME_IN_NO_SITE, vary=False)
+    def needs_a_place_and_hosts(self, before: ew.Context, after: ew.Context, events: Any) -> Any:
+        """Nobody is infected who is in no place, or in one that has no hosts within reach."""
         yield from self._stated(before, after, events)

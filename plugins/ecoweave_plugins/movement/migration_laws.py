@@ -43,21 +43,22 @@ TRAVELLERS = f"""{SITE_SETUP}
 """
 _WALKERS = """
         setup:
-          landscape: {use: lattice, columns: 3, rows: 2}
+          landscape: {use: lattice, columns: 3, rows: 2, edges: open}
           passable: cell != 4
           founders: {use: founders, count: 40}
         processes:
           moving: {use: individual_migration, leaving: 0.6, neighbours: 8, attraction: 1 + cell}
+          losses: {use: edge_loss}
 """
 
 
-def _destinations(component: Any, now: ew.Context) -> tuple[ew.Array, ew.Array]:
+def _destinations(component: Any, now: ew.Context, outside: float = 1) -> tuple[ew.Array, ew.Array]:
     """[replicate, j, i] is the chance that one who leaves i heads for j; and the sum of each place's weights."""
     weights, attraction = every_weight(component, now, False), by_place(now, component.per, component.attraction)
     if component.per == "cell":
         attraction = attraction * by_place(now, "cell", "passable")
     size = attraction.shape[1]
-    pulls = weights * np.pad(attraction, ((0, 0), (0, len(weights) - size)), constant_values=1)[:, :, None]
+    pulls = weights * np.pad(attraction, ((0, 0), (0, len(weights) - size)), constant_values=outside)[:, :, None]
     return np.nan_to_num(pulls / pulls.sum(axis=1, keepdims=True)), weights.sum(axis=0)
 
 
@@ -81,6 +82,10 @@ def _numbers(component: Any, before: ew.Context, after: ew.Context) -> Any:
             yield found, ew.exactly(mean)
             if source != target:
                 yield by_place(after, level, source), ew.exactly(count * (1 - leaving))
+    if not component.demographic_stochasticity:  # The matrix that the analyses take does the same.
+        stages = list(dict.fromkeys((*component.of, *(component.into or ()))))
+        had, has = (np.ravel([by_place(now, level, each)[0] for each in stages], "F") for now in (before, after))
+        yield before.plan.matrix(before.all(level).take(np.arange(size)), stages) @ had, ew.exactly(has)
 
 
 class MigrationLaws:
@@ -101,7 +106,7 @@ class MigrationLaws:
 
 
 def _individuals(component: Any, before: ew.Context, after: ew.Context, moved: ew.Array) -> Any:
-    animals, (heading, weights) = before.individuals, _destinations(component, before)
+    animals, (heading, weights) = before.individuals, _destinations(component, before, outside=0)
     start, end = animals.place(component.per), after.all().take(animals.index).place(component.per)
     leaving = animals[component.leaving] if component.leaving else weights[start]
     chances = heading[animals.replicate, :, start] * leaving[:, None]
@@ -118,5 +123,5 @@ class IndividualMigrationLaws:
 
     @ew.law(example=_WALKERS, vary=False)
     def keeps_to_passable_cells(self, before: ew.Context, after: ew.Context, events: Any) -> Any:
-        """On a grid, it chooses among the passable cells."""
+        """On a grid, it chooses among the passable cells, and never crosses an edge."""
         yield from _individuals(self, before, after, events["migration"].get("id", ()))

@@ -21,7 +21,10 @@ def every_weight(component: Any, now: ew.Context, own: bool) -> ew.Array:
     places, grid = now.map(level), now.fact(Grid) if level == "cell" else None
     if grid is None:
         x, y = (places[f"{level}_{axis}"] for axis in "xy")
-        gaps, side = [x[:, None] - x, y[:, None] - y], 1.0
+        gaps, side = [abs(x[:, None] - x), abs(y[:, None] - y)], 1.0
+        for axis in now.fact(Grid).wrap if now.has("cell") else ():
+            at = "xy".index(axis)
+            gaps[at] = np.minimum(gaps[at], now.fact(Grid).extent[at] * now.fact(Grid).cell_size - gaps[at])
     else:
         columns, rows, side = grid.columns or 1, grid.rows or 1, grid.cell_size
         cells = [(column, row) for row in range(rows) for column in range(columns)]

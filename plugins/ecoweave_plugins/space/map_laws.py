@@ -35,12 +35,14 @@ _SHEETS = {
     "first.asc": _Sheet("1123300 2233310 3301110 0000.32 1302023"),
     "holed.asc": _Sheet("..3.... .33..1. 0...22. 20..2.3 3.1...."),
     "other.asc": _Sheet("0.....1 00.3... ....... 11.2222 ..1...."),
-    "areas.asc": _Sheet("5500.77 5200077 0020000 .000002 7700022"),
+    "areas.asc": _Sheet("5500.77 5100077 0010000 .000001 7700011"),
     "coarse.asc": _Sheet("0123 2031 3210", 300, 700, 3200),
     "double.asc": _Sheet("0123 2031 3210", 200),
     "model.asc": _Sheet("012 231", 250),
+    "finer.asc": _Sheet("01230 23101 32012", 150),
 }
 WORKED_MAPS = {name: sheet.text for name, sheet in _SHEETS.items()} | {
+    "single.asc": _Sheet("123").text.replace("1 2 3", "0.10000000149011612 16777216 16777217"),
     "feet.asc": _SHEETS["first.asc"].text,
     "feet.prj": 'PROJCS["feet",GEOGCS["GCS_WGS_1984",DATUM["D_WGS_1984",SPHEROID["WGS_1984",6378137,298.257223563]],'
     'PRIMEM["Greenwich",0],UNIT["Degree",0.0174532925199433]],PROJECTION["Transverse_Mercator"],UNIT["Foot",0.3048]]',
@@ -101,6 +103,21 @@ class MapLaws:
         animals = after.all()
         yield animals["x"], ew.exactly(1000 + (animals["column"] + 0.5) * 300)
 
+    @ew.law(example=_maps(100.009), vary=False)
+    def forgives_a_rounded_size(self: Any, before: ew.Context, after: ew.Context) -> Any:
+        """A `cell_size` within 0.01% of the file's is taken to be the file's."""
+        return after.fact(Grid).cell_size, ew.exactly(100)
+
+    @ew.law(example="setup: {land: {use: map, file: single.asc, classes: {a: 0.1, b: 16777216, c: 16777217}}}", vary=False)
+    def knows_single_precision(self: Any, before: ew.Context, after: ew.Context) -> Any:
+        """A code with a fraction is found in single precision too, and a whole number only as it is."""
+        return after.column("land"), ew.exactly([0, 1, 2])
+
+    @ew.law(example=_maps(150, "own: {use: map, file: finer.asc}"), vary=False)
+    def takes_the_models_own_cells(self: Any, before: ew.Context, after: ew.Context) -> Any:
+        """A later map that has the coarsened cells is taken as it is."""
+        return after.column("own"), ew.exactly([int(digit) for digit in "012302310132012"])
+
     @ew.law(example=_maps(100, *_LATER), vary=False)
     def lays_later_maps_over_the_first(self: Any, before: ew.Context, after: ew.Context) -> Any:
         """Each cell takes the value of the later map's cell that it lies in, or `nodata` if that has none."""
@@ -108,7 +125,7 @@ class MapLaws:
 
     @ew.law(example=_maps(250, *_LATER, "own: {use: map, file: model.asc}", first="nodata: 5"), vary=False)
     def takes_the_mean_number(self: Any, before: ew.Context, after: ew.Context) -> Any:
-        """A coarsened cell has the mean of a map of numbers. A later map may also have the model's own cells."""
+        """A coarsened cell has the mean of a map of numbers, whichever cells that has."""
         yield from self._reads(after)
 
     def _reads(self: Any, now: ew.Context) -> Iterator[tuple[Any, Any]]:
@@ -129,6 +146,7 @@ def _changes(size: float) -> str:
     return _maps(
         size,
         "height: {use: map, file: first.asc, nodata: 5}",
+        "early: {use: map_change, map: height, files: holed.asc, repeat: false}",
         processes="seasons: {use: map_change, map: land, files: [holed.asc, other.asc], every: 1, repeat: true}, "
         "works: {use: map_change, map: height, files: [other.asc, holed.asc], from: 2, repeat: false, missing: 2}, "
         "flood: {use: map_change, map: height, files: double.asc, at: 4}",
@@ -148,7 +166,7 @@ class ChangeLaws:
 
     def _lays(self: Any, before: ew.Context, after: ew.Context) -> Any:
         files = {"seasons": self.files * 3, "works": (None, *self.files, None, None), "flood": self.files * 5}
-        file, expected = files[after.name][after.step - 1], before.column(self.map).tolist()
+        file, expected = files.get(after.name, self.files)[after.step - 1], before.column(self.map).tolist()
         for index, cell in enumerate(_under(after, file) if file else ()):
             known = [code for code in cell if code is not None and code not in (self.missing or ())]
             if self.map == "height":
@@ -158,7 +176,7 @@ class ChangeLaws:
         return after.column(self.map), ew.exactly(expected)
 
 
-_AREAS = "area: {use: regions, file: areas.asc, values: {quality: [0.5, 3, 8], unknown: []}, flags: {safe: [2, 7]}}"
+_AREAS = "area: {use: regions, file: areas.asc, values: {quality: [0.5, 3, 8], unknown: []}, flags: {safe: [1, 7]}}"
 
 
 class RegionLaws:
@@ -173,7 +191,7 @@ class RegionLaws:
         yield from self._follows(after)
 
     def _follows(self: Any, now: ew.Context) -> Iterator[tuple[Any, Any]]:
-        cells = [[(2, 5, 7).index(code) for code in cell if code] for cell in _under(now, self.file)]
+        cells = [[(1, 5, 7).index(code) for code in cell if code] for cell in _under(now, self.file)]
         yield now.column("in_area"), ew.exactly([_commonest(cell) for cell in cells])
         for name, expected in (("quality", [0.5, 3, 8]), ("unknown", [np.nan] * 3), ("safe", [True, False, True])):
             yield now.column(name), ew.exactly(expected)

@@ -17,6 +17,7 @@ _EACH_SHAPE = f"""{SITE_SETUP}
           inflow: {{use: neighbourhood, per: pond, of: nests, matrix: flows.csv}}
           larger: {{use: neighbourhood, per: pond, of: area, among: nests > 0, statistic: mean, radius: 3}}
           all_ponds: {{use: neighbourhood, per: pond, of: area, kernel: cauchy, scale: 2, include_own: true}}
+          others: {{use: neighbourhood, per: pond, of: area}}
           near: {{use: neighbourhood, per: pond, of: nests * area, kernel: exponential, scale: 2, radius: 3.5}}
 """
 _ON_CELLS = """
@@ -26,6 +27,18 @@ _ON_CELLS = """
           beside: {use: neighbourhood, of: count(sex == male), neighbours: 4}
           around: {use: neighbourhood, of: cell, neighbours: 8, statistic: mean, include_own: true}
           crowding: {use: neighbourhood, of: count(), radius: 3, kernel: gaussian, scale: 2}
+"""
+_ON_A_RING = """
+        setup:
+          landscape: {use: lattice, columns: 6, rows: 5, wrap: %s}
+          pond: {use: sites, table: %s}
+          near: {use: neighbourhood, per: pond, of: 1 + pond_x, kernel: exponential, scale: 2, radius: 2.9}
+"""
+_WOODS = """
+        setup:
+          landscape: {use: lattice, columns: 4, rows: 4, cell_size: 3}
+          wood: {use: regions, patches: "cell in [0, 3, 4, 5, 7, 13]"}
+          near: {use: neighbourhood, per: wood, of: wood_area, kernel: cauchy, scale: 5, radius: 9}
 """
 
 
@@ -78,6 +91,8 @@ class Neighbourhood(Linking, ew.Process[Links]):
         yield by_place(now, self.per, now.name), ew.exactly(expected)
         some = now.all(self.per).take(np.arange(1, expected.size, 3))
         yield some[now.name], ew.exactly(expected.ravel()[1::3])
+        backwards = now.all(self.per).take(np.arange(expected.size)[::-1])
+        yield backwards[now.name], ew.exactly(expected.ravel()[::-1])
 
     @ew.law
     def adds_up_over_cells(self, before: ew.Context, after: ew.Context) -> Any:
@@ -87,4 +102,19 @@ class Neighbourhood(Linking, ew.Process[Links]):
     @ew.law(example=_EACH_SHAPE)
     def adds_up_over_sites(self, before: ew.Context, after: ew.Context) -> Any:
         """For a site it is the weighted sum or mean over every site that has a link to it."""
+        yield from self._stated(after)
+
+    @ew.law(example=_ON_A_RING % ("[x]", "ponds.csv"), vary=False)
+    def reaches_across_a_join(self, before: ew.Context, after: ew.Context) -> Any:
+        """On a wrapped grid, the distance between sites is the shorter way round."""
+        yield from self._stated(after)
+
+    @ew.law(example=_ON_A_RING % ("[x, y]", "edge.csv"), vary=False)
+    def reaches_across_both_joins(self, before: ew.Context, after: ew.Context) -> Any:
+        """That holds where both axes wrap."""
+        yield from self._stated(after)
+
+    @ew.law(example=_WOODS, vary=False)
+    def adds_up_over_regions(self, before: ew.Context, after: ew.Context) -> Any:
+        """The distance between regions is that between the mean centres of their cells."""
         yield from self._stated(after)

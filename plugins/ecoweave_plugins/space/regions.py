@@ -14,10 +14,10 @@ from ecoweave_plugins.space.maps import EXAMPLE_FILES, EXAMPLE_SETUP
 from ecoweave_plugins.space.resampling import ReadsMaps, overlay
 
 MOST_REGIONS = 5000
-_TWO_WOODS = """
+_WOODS = """
     setup:
-      landscape: {use: lattice, columns: 4, rows: 2, cell_size: 3}
-      wood: {use: regions, patches: "cell in [0, 3, 4, 5, 7]"}
+      landscape: {use: lattice, columns: 4, rows: 4, cell_size: 3}
+      wood: {use: regions, patches: "cell in [0, 3, 4, 5, 7, 13]"}
 """
 
 
@@ -118,11 +118,11 @@ class Regions(RegionLaws, ReadsMaps, ew.Process[None]):
             raise model.refuse(f"there is no cell where {self.patches}", "patches")
         return list(range(1, count + 1)), numbered.ravel() - 1
 
-    @ew.law(example=_TWO_WOODS, vary=False)
+    @ew.law(example=_WOODS, vary=False)
     def measures_each(self, before: ew.Context, after: ew.Context) -> Any:
         """A region's x and y are the means over its cells, and its area is their sum."""
         woods = after.map("wood")
-        return [woods[f"wood_{key}"] for key in ("x", "y", "area")], ew.exactly([[1.0, 9.0], [2.0, 1.5], [27.0, 18.0]])
+        return [woods[f"wood_{key}"] for key in ("x", "y", "area")], ew.exactly([[1.0, 9, 3], [2.0, 1.5, 9], [27.0, 18, 9]])
 
     @ew.invariant
     def puts_each_in_at_most_one(self, before: ew.Context, after: ew.Context) -> Any:

@@ -31,6 +31,7 @@ SITE_FILES = {
         moor,0,0.25,0,0
     """,
     "edge.csv": "name,x,y\nsouth,0.1,1.4\nmiddle,0.3,1.6\neast,4.5,3.6\n",
+    "plots.csv": "name,block\nupper,B2\nlower,A1\n",
     "marsh.asc": "ncols 3\nnrows 2\nxllcorner -2\nyllcorner -0.7\ncellsize 2.2\n1 1 1\n1 1 1\n",
 }
 SITE_SETUP = """
@@ -39,6 +40,12 @@ SITE_SETUP = """
 _ON_A_GRID = """
         setup:
           landscape: {use: lattice, columns: 4, rows: 2, cell_size: 1.5}
+          pond: {use: sites, table: ponds.csv}
+"""
+_ON_A_STRIP = """
+        setup:
+          landscape: {use: lattice, rows: 3}
+          founders: {use: founders, count: 40}
           pond: {use: sites, table: ponds.csv}
 """
 
@@ -167,9 +174,19 @@ class Sites(ew.Process[bool]):
         for name, values in rows.items():
             yield ponds[name], ew.exactly(values)
 
+    @ew.law(example="setup: {plot: {use: sites, table: plots.csv, variables: [block]}}", vary=False)
+    def takes_codes_for_labels(self, before: ew.Context, after: ew.Context) -> Any:
+        """Words that start with a letter are labels, in the order in which they first come."""
+        return after.variable("block").labels == ("B2", "A1"), ew.exactly(True)
+
     @ew.law(example=SITE_SETUP.replace("setup:", "setup:\n          founders: {use: founders, count: 40}"), vary=False)
     def spreads_newcomers(self, before: ew.Context, after: ew.Context) -> Any:
         """Those who come from outside are equally likely to be in any site."""
+        return after.all()["in_pond"], ew.stats.randint(0, 4)
+
+    @ew.law(example=_ON_A_STRIP, vary=False)
+    def needs_bounds_to_lie_on_a_grid(self, before: ew.Context, after: ew.Context) -> Any:
+        """That is so too beside a grid with an endless axis, on which sites have no cells."""
         return after.all()["in_pond"], ew.stats.randint(0, 4)
 
     @ew.law(example=_ON_A_GRID, vary=False)
