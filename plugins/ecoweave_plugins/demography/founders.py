@@ -32,6 +32,8 @@ _BY_PLACE = """
       in_herds: {use: founders, per: herd, count: 2 if herd == upper else 5}
       in_woods: {use: founders, per: wood, count: 6}
 """
+_ALL_PASSABLE = "setup: {land: {use: lattice, columns: 3, rows: 2}, few: {use: founders, per: cell, count: cell}}"
+
 _Plan = tuple[range, range] | Homes | None
 
 
@@ -115,6 +117,11 @@ class Founders(Placing, ew.Process[_Plan]):
         yield new.count(self.per), ew.exactly(places.total(places[self.count], self.per))
         if self.per == "wood":
             yield new.count("cell").reshape(-1, 8), ew.stats.binom(6, np.array([3, 0, 2, 2, 3, 0, 2, 0]) / 6)
+
+    @ew.law(example=_ALL_PASSABLE, vary=False)
+    def needs_no_barriers(self, before: ew.Context, after: ew.Context) -> Any:
+        """Without `passable`, every cell has room."""
+        return after.all().count("cell").reshape(-1, 6), ew.exactly(range(6))
 
     @ew.invariant(unless_random=True)
     def adds_the_count(self, before: ew.Context, after: ew.Context) -> Any:

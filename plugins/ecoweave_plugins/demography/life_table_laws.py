@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 import ecoweave as ew
+from ecoweave_plugins.refusals import verdicts
 
 FILES = {
     "by_sex.csv": """
@@ -74,3 +75,12 @@ class LifeTableLaws:
             index = [(animals[key] - 2 * (key == "years")).astype(int) for key in self.by]
             index[-1] = np.minimum(index[-1], meant.shape[-1] - 1)
             yield animals[name], ew.exactly(meant[tuple(index)])
+
+    @ew.law(at_setup=True, vary=False)
+    def needs_every_age_once(self, before: ew.Context, after: ew.Context) -> Any:
+        """Each sex must have a row for every age from the table's youngest, and no age may pass 100,000."""
+        entries = (
+            "setup: {a: {use: founders, count: 1}, b: {use: life_table, table: t.csv, by: [sex, age], variables: [v]}}"
+        )
+        cases = {"0": "", "1": "no row for age 0", "0-100001": "up to 100,000", "<0": "up to 100,000"}
+        return verdicts(entries, cases, {"t.csv": "sex,age,v\nF,0,1\nF,1,1\nM,@,1"})

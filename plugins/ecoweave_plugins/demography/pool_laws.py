@@ -12,6 +12,7 @@ _ISLANDS = """
       island: {use: pools, sizes: {north: 20, south: 8, west: 5, east: 0}, markers: marker}
     processes:
       flight: {use: pool_emigration, per: island, where: island == west, carrying_capacity: 0, threshold: 1, slope: 1}
+      rest: {use: pool_emigration, per: island, carrying_capacity: 0, threshold: 1, slope: 0}
 """
 
 

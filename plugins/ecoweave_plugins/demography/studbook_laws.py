@@ -3,6 +3,7 @@
 from typing import Any
 
 import ecoweave as ew
+from ecoweave_plugins.refusals import verdicts
 from ecoweave_plugins.tallies import Mark
 
 HERD_FILES = {
@@ -18,14 +19,14 @@ HERD_FILES = {
     """,
     "buds.csv": """
         id,mother,father,clone,age,alive,herd,rank
-        1,0,0,no,,no,,
+        1,0,0,,,no,,
         2,1,1,no,3.9,yes,high,4
         3,2,0,yes,0,yes,none,-2
     """,
     "years.csv": """
         id,dam,sire,sex,born,died,x,y
         Ada,WILD,WILD,F,2010,2019,,
-        Ben,WILD,WILD,M,2012,2021,-2.9,1.4
+        Ben,WILD,WILD,M,~2012,2021,-2.9,1.4
         Cleo,Ada,Ben,F,2016,,5,-0.4
         Dan,Cleo,Ben,M,2021,,,
     """,
@@ -40,7 +41,7 @@ HERD_FILES = {
         id,dam,sire,sex,born,age,dead
         Ada,WILD,WILD,,2020-02,,
         Ben,WILD,WILD,M,2019-07,,yes
-        Cleo,Ada,Ben,F,2024-01,,no
+        Cleo,ADA,Ben,F,2024-01,,no
         Dan,WILD,WILD,M,,7,
     """,
     "line.csv": "id,mother,father,clone,age,alive\n"
@@ -84,6 +85,12 @@ BUDS = """
       buds: {use: studbook, table: buds.csv, hermaphrodites: true, variables: [herd, rank]}
       pedigree: {use: pedigree}
 """
+_ONE_ROW = """
+setup:
+  land: {use: lattice}
+  rank: {use: variable, type: integer, initial: 0}
+  herd: {use: studbook, table: t.csv, variables: [rank]}
+"""
 
 
 def _by_years(land: str) -> Mark:
@@ -112,7 +119,7 @@ class StudbookLaws:
     def takes_points_and_variables(self: Any, before: ew.Context, after: ew.Context) -> Any:
         """Each stands in the cell that holds its point, has its row's `variables`, and counts whole `age_unit`s."""
         yield from _each_replicate(after, column=[0, 2, 3, 0], row=[1, 0, 1, 0], age=[47, 96, 96, 0])
-        yield from _each_replicate(after, mass=[31.5, 40, 52, 3], tame=[1, 0, 0, 1], mother=[4, -1, -1, 3])
+        yield from _each_replicate(after, mass=[31.5, 40, 52, 3], tame=[1, 0, 0, 1], mother=[-1] * 3 + [4, -1, -1, 3])
 
     @_by_years("use: map, file: park.asc")
     def counts_rows_from_the_north(self: Any, before: ew.Context, after: ew.Context) -> Any:
@@ -152,3 +159,25 @@ class StudbookLaws:
     def takes_ages_and_labels(self: Any, before: ew.Context, after: ew.Context) -> Any:
         """Ages are rounded down, labels go by name, and a clone has its mother for its only parent."""
         yield from _each_replicate(after, mother=[-1, 0], father=[-1, -1], age=[3, 0], herd=[1, -1], rank=[4, -2])
+
+    @ew.law(at_setup=True, vary=False)
+    def refuses_vast_numbers(self, before: ew.Context, after: ew.Context) -> Any:
+        """An age may reach 10⁶, a point 10⁹ cells from the origin, and a whole number ±2⁵³."""
+        within = {"1e6,0,-1e9,9e15": "", "0,999999999,0,-9e15": ""}
+        beyond = {"1000001,0,0,0": "'age'", "0,1e9,0,0": "'x'", "0,0,-1000000001,0": "'y'"}
+        beyond |= {"0,0,0,9.1e15": "'rank'", "0,0,0,-9.1e15": "'rank'"}
+        return verdicts(_ONE_ROW, within | beyond, {"t.csv": "id,age,x,y,rank\nAda,@"})
+
+    @ew.law(at_setup=True, vary=False)
+    def refuses_what_cannot_be(self, before: ew.Context, after: ew.Context) -> Any:
+        """Nobody is its own ancestor, or a parent of the wrong sex. With a step other than a year, ages need a unit."""
+        entries = "time: {step: 1 month, steps: 1}\nsetup: {herd: {use: studbook, table: t.csv, date: 2024-01-01}}"
+        cases = {"Ada,,F,": "'Ada' is its own ancestor", ",Ada,F,": "is female on line 2", ",,F,2020": "'age_unit'"}
+        return verdicts(entries, cases, {"t.csv": "id,dam,sire,sex,born\nAda,@"})
+
+    @ew.law(at_setup=True, vary=False)
+    def gives_way_to_the_spec(self, before: ew.Context, after: ew.Context) -> Any:
+        """A spec may define `<entry>_id` for itself."""
+        return verdicts(
+            "setup: {herd: {use: studbook, table: t.csv}, @: 1}", {"herd_id": ""}, {"t.csv": "id,age\nAda,1"}
+        )

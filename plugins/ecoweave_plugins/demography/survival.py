@@ -50,6 +50,11 @@ class AgeSpecificSurvival(ew.Process):
         animals = before.individuals
         return ~after.alive(animals), ew.stats.bernoulli((1 - animals[self.survival]) * animals[self.risk])
 
+    @ew.law(given={"survival": 0.7, "risk": 2}, vary=False)
+    def may_raise_the_risk(self, before: ew.Context, after: ew.Context) -> Any:
+        """A risk of 2 doubles the chance of dying."""
+        return ~after.alive(before.individuals), ew.stats.bernoulli(0.6)
+
     @ew.invariant(unless_random=True)
     def respects_certainty(self, before: ew.Context, after: ew.Context) -> Any:
         """All with no chance of dying live, and none with no chance of living."""

@@ -7,7 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import ecoweave as ew
+from ecoweave_plugins.refusals import verdicts
 from ecoweave_plugins.tallies import Mark
+
+_ONE_TABLE = "time: {step: %s, steps: 1}\nprocesses: {weather: {use: drivers, table: t.csv, variables: [rain], %s}}"
 
 
 class _Case(NamedTuple):
@@ -107,6 +110,8 @@ _CASES = {
         _Case("year,month,rain\n2021,2,12\n2022,2,24", [1] * 12 + [2] * 12, _SUM),
         _Case("year,month,rain\n2021,1,1\n2021,2,2\n2021,3,3\n2021,5,5", [1, 2, 3, 4, 5], _SUM + _LINE),
         _Case(_monthly(2020, 12, [1, 2]), [2, *[0] * 11], _ZERO + _ONE_YEAR),
+        _Case(_dated("2021-01-28,1", "2021-02-04,2"), [1, 2, *[0] * 10], _ZERO + _ONE_YEAR),
+        _Case(_spaced(24 * 30, [30] * 11, "2020-12-03"), _DAYS[:9], _SUM + "first_year: 2021"),
     ),
     "{step: 1 day, steps: 2}": (
         _Case(_spaced(24, [1, 2, 3], "2021-01-01 09:00"), [1, 2, 3]),
@@ -227,6 +232,7 @@ _CASES = {
         _Case(_spaced(48, [1, 2, 3], "2021-01-02"), [1, 2, 3]),
         _Case(_spaced(24, [1] * 59, "2004-01-01"), [2] * 29, _SUM),
     ),
+    "{step: 1 week, steps: 3, first_month: 2}": (_Case(_spaced(24, [1] * 36, "2004-02-01"), [7, 7, 7, 8, 7], _SUM),),
 }
 _NAMED = [{f"case_{i}_{j}": case for j, case in enumerate(cases)} for i, cases in enumerate(_CASES.values())]
 _BY_NAME = {name: case for cases in _NAMED for name, case in cases.items()}
@@ -256,6 +262,7 @@ def _as_worked(before: ew.Context, after: ew.Context) -> Iterator[tuple[Any, Any
     yield after.replicates[name], ew.exactly(case.series[step - 1])
     yield before.replicates[name], ew.exactly(case.series[max(step - 2, 0)])
     yield after.replicates[f"{name}_mean"], ew.exactly(np.mean(case.series))
+    yield len(after.plan.whole_years), ew.exactly("resampled" in case.settings)
     if case.years:
         yield after.plan.years, ew.exactly(case.years)
         yield after.replicates[f"{after.name}_year"], ew.exactly(case.years[step - 1])
@@ -308,6 +315,11 @@ class DriverLaws:
         """A step of several days takes a row that is as long, or combines its days if it has them all."""
         yield from _as_worked(before, after)
 
+    @_worked(9)
+    def keeps_a_leap_day_in_february(self, before: ew.Context, after: ew.Context) -> Any:
+        """29 February counts towards the step of the 28th, even where that is the step's last day."""
+        yield from _as_worked(before, after)
+
     @ew.law(example=_RESAMPLED, vary=False)
     def draws_whole_years(self, before: ew.Context, after: ew.Context) -> Any:
         """Each year is any of the table's whole years, whatever the last one was, and is then followed in order."""
@@ -325,3 +337,21 @@ class DriverLaws:
         """With a step of a year, every step but the first draws anew."""
         last, year = (each.replicates["weather_year"] for each in (before, after))
         return year == last, ew.stats.bernoulli(1 / 4 if after.step > 1 else 1)
+
+    @ew.law(at_setup=True, vary=False)
+    def doubts_sparse_rows(self, before: ew.Context, after: ew.Context) -> Any:
+        """It warns of filling in days where there are three or more rows, and fewer than half follow one another."""
+        days = {(1, 4): "", (1, 2, 5): "", (1, 4, 9): "are filled in", (1, 2, 5, 9): "are filled in"}
+        cases = {_in_january(*(f"0{day},1" for day in each)): words for each, words in days.items()}
+        return verdicts(_ONE_TABLE % ("1 day", "fill: {rain: interpolate}"), cases, {"t.csv": "@"})
+
+    @ew.law(at_setup=True, vary=False)
+    def says_what_is_lacking(self, before: ew.Context, after: ew.Context) -> Any:
+        """A gap or a late start is refused by its date. So is resampling rows of hours, or setting a series' mean."""
+        yield verdicts(_ONE_TABLE % ("1 year", ""), {"2001,1\n2003,3": "no row for 2002."}, {"t.csv": "year,rain\n@"})
+        late = {_spaced(24, [1] * 20, "2021-01-02"): "the series starts with 2021-01-02"}
+        yield verdicts(_ONE_TABLE % ("1 week", "combine: {rain: sum}"), late, {"t.csv": "@"})
+        hours = {_spaced(6, [1, 2, 3]): "do not keep in step"}
+        yield verdicts(_ONE_TABLE % ("6 hours", "years: resampled"), hours, {"t.csv": "@"})
+        setting = _ONE_TABLE % ("1 year", "years: in_order}, flood: {use: assign, set: {@: 9}")
+        yield verdicts(setting, {"rain_mean": "is kept by", "weather_year": "is kept by"}, {"t.csv": "rain\n1"})

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 import ecoweave as ew
+from ecoweave_plugins.refusals import verdicts
 from ecoweave_plugins.space.grid import Grid
 from ecoweave_plugins.space.link_laws import by_place
 from ecoweave_plugins.space.sites import SITE_FILES, SITE_SETUP
@@ -156,3 +157,10 @@ class NoiseLaws:
     def fades_over_many_places(self, before: ew.Context, after: ew.Context) -> Any:
         """However many places there are, the correlation at the distance d is exp(−d / `synchrony_distance`)."""
         yield from _shocks(self, before, after)
+
+    @ew.law(at_setup=True, vary=False)
+    def wraps_up_to_500_places(self, before: ew.Context, after: ew.Context) -> Any:
+        """On a grid that wraps, synchrony by distance is for at most 500 places."""
+        noise = "{use: environmental_noise, per: cell, sd: 1, synchrony_distance: 2}"
+        entries = f"setup: {{land: {{use: lattice, columns: @, rows: 1, wrap: [x]}}, weather: {noise}}}"
+        return verdicts(entries, {500: "", 501: "at most 500 places"})

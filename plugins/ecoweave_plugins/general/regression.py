@@ -23,7 +23,7 @@ _EACH_TERM = """
       founders: {use: founders, count: 40}
       rain: {use: variable, per: replicate, initial: "random_normal(0, 1)"}
       mass: {use: variable, initial: "random_normal(0, 1)"}
-      growth: {use: regression, link: log, coefficients: {rain: 0.5, (Intercept): -0.2}, maximum: 1.5}
+      growth: {use: regression, link: log, coefficients: {rain: 0.5, (Intercept): -0.2}, maximum: 0.9}
       survival:
         use: regression
         predictors: {large: mass > 0}
@@ -117,4 +117,7 @@ class Regression(ew.Process[dict[str, ew.Formula]]):
             names = [] if term in ("intercept", "(Intercept)") else term.split(":")
             y += rows[coefficient] * np.prod([rows[factors[name]] for name in names], axis=0)
         mean = {"identity": y, "log": np.exp(y), "logit": 1 / (1 + np.exp(-y)), "cloglog": 1 - np.exp(-np.exp(y))}
-        return rows[after.name], ew.exactly(mean[self.link].clip(max=self.maximum))
+        yield rows[after.name], ew.exactly(mean[self.link].clip(max=self.maximum))
+        if self.maximum is None:
+            variable, bounds = after.variable(after.name), {"identity": (None, None), "log": (0, None)}
+            yield (variable.minimum, variable.maximum) == bounds.get(self.link, (0, 1)), ew.exactly(True)

@@ -6,6 +6,7 @@ import numpy as np
 
 import ecoweave as ew
 from ecoweave_plugins.demography.studbook_laws import HERD, HERD_FILES
+from ecoweave_plugins.refusals import verdicts
 
 SAMPLE_FILES = HERD_FILES | {
     "samples.gen": """
@@ -55,6 +56,18 @@ SAMPLED = """
 """
 _LATER = SAMPLED.replace("count: 5", "count: 1") + "    processes: {released: {use: founders, count: 1}}"
 _BY_POPULATION = SAMPLED.replace("samples.gen", "samples.gen, population: 2 if id < 3 else 1")
+_VCF = "#CHROM POS ID REF ALT QUAL FILTER INFO FORMAT Ada Ben\n1 1 . A T . %s . GT %s 0/0".replace(" ", "\t")
+_UNUSABLE = {
+    "Title\none\nPop\nAda , 01": "genotype; left out 1 haploid\n",
+    "Title\none\nPop\nAda , 0000": "genotype; left out 1 with no genotype\n",
+    _VCF % ("low", "0/1"): "genotype; left out 1 that failed a filter\n",
+    _VCF % (".", "1"): "genotype; left out 1 not diploid in every sample\n",
+    _VCF % (".", "0/2"): "the allele 2, but ALT lists 1",
+    _VCF % (".", "-1/0"): "is not a genotype",
+    "##fileformat=VCFv4.3": "g.txt:1: VCF needs a line",
+    "Title\none\nPop\nAda , 0101\nPop": "g.txt:5: no animal follows",
+    "Title\none\nPop\nAda , 0101\nada , 0101": "g.txt:5: there are two samples",
+}
 
 
 def _numbers(now: ew.Context, individuals: int) -> ew.Array:
@@ -129,3 +142,9 @@ class GenotypeLaws:
     def may_use_frequencies_alone(self: Any, before: ew.Context, after: ew.Context) -> Any:
         """With `frequencies`, even the first draws its alleles one by one."""
         yield (after.all()["marker_alleles"][after.all().starts[:-1], :, 0] == 0).sum(axis=1), ew.stats.binom(2, 3 / 4)
+
+    @ew.law(at_setup=True, vary=False)
+    def says_why_a_file_will_not_do(self, before: ew.Context, after: ew.Context) -> Any:
+        """A file with no usable locus is refused with a count of those left out, and a faulty one by its line."""
+        entries = "setup: {herd: {use: studbook, table: t.csv}, marker: {use: genotypes, file: g.txt}}"
+        return verdicts(entries, _UNUSABLE, {"t.csv": "id,age\nBen,1\nAda,1", "g.txt": "@"})

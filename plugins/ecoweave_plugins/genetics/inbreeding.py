@@ -11,6 +11,7 @@ from ecoweave_plugins.demography.studbook_laws import HERD, HERD_FILES
 from ecoweave_plugins.genetics.ancestry import declare_descent, share_by_descent
 from ecoweave_plugins.genetics.genome import alleles_of, declare_loci
 from ecoweave_plugins.genetics.kinship import INBREEDING, Kinship
+from ecoweave_plugins.refusals import verdicts
 
 _MOST_IDS = 2**30 - 2
 """An allele is 32 bits: its founder's id plus 1, which of that one's two it is, and last whether it is lethal."""
@@ -134,6 +135,14 @@ class InbreedingDepression(ew.Process[str]):
         twice = np.where(alleles[:, :, :1] == alleles[:, :, 1:], alleles[:, :, :1], 0).swapaxes(1, 3)
         yield alleles[:, 0] % 2, ew.exactly((alleles // 2 != twice // 2).all(axis=1))
         yield alleles // 4, ew.exactly(alleles.clip(4, 19) // 4)
+
+    @ew.law(at_setup=True, vary=False)
+    def needs_a_pedigree_for_the_rest(self, before: ew.Context, after: ew.Context) -> Any:
+        """Only the load that is not of recessive lethals needs a pedigree. No other entry may set the alleles."""
+        load = "{use: inbreeding_depression, lethal_equivalents: 1, recessive_share: @}"
+        cases = {0.5: "needs inbreeding coefficients", 1: "nothing uses 'load'"}
+        yield verdicts(f"setup: {{founders: {{use: founders, count: 1}}, load: {load}}}", cases)
+        yield after.variable(after.plan).structural, ew.exactly(True)
 
     @ew.law
     def falls_with_the_pedigree(self, before: ew.Context, after: ew.Context) -> Any:

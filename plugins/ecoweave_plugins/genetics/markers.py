@@ -12,6 +12,7 @@ from ecoweave_plugins.demography.studbook_laws import BUDS, HERD, HERD_FILES
 from ecoweave_plugins.examples import with_founders
 from ecoweave_plugins.genetics.ancestry import declare_descent, share_by_descent
 from ecoweave_plugins.genetics.genome import alleles_of, chosen_loci, declare_loci
+from ecoweave_plugins.refusals import verdicts
 
 MOST_ALLELES = 200_000
 _MOST_COUNTED = 1000
@@ -160,9 +161,15 @@ class Markers(ew.Process[str]):
 
     @ew.law(at_setup=True, example=_MANY, vary=False)
     def counts_up_to_1000_alleles(self, before: ew.Context, after: ew.Context) -> Any:
-        """With more than 1,000 alleles, they are drawn alike, but no variable counts their copies."""
+        """With more than 1,000 alleles, they are drawn alike, but no variable counts their copies. None can be set."""
         yield after.all()[after.plan].ravel(), ew.stats.randint(0, int(self.alleles[0]))
         yield after.has(after.name), ew.exactly(after.name == "counted")
+        yield after.variable(after.plan).structural, ew.exactly(True)
+
+    @ew.law(at_setup=True, vary=False)
+    def gives_way_to_the_spec(self, before: ew.Context, after: ew.Context) -> Any:
+        """A spec may define `<entry>_homozygosity` for itself."""
+        return verdicts("setup: {a: {use: founders, count: 1}, b: {use: markers}, @: 1}", {"b_homozygosity": ""})
 
     @ew.invariant
     def is_diploid(self, before: ew.Context, after: ew.Context) -> Any:

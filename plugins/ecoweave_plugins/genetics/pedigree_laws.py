@@ -9,6 +9,7 @@ import ecoweave as ew
 from ecoweave_plugins.demography.studbook_laws import BUDS, HERD, HERD_FILES
 from ecoweave_plugins.genetics.kinship import Kinship
 from ecoweave_plugins.genetics.register import entries
+from ecoweave_plugins.refusals import verdicts
 
 FAMILIES = """
     time: {step: 1 year, steps: 5}
@@ -75,6 +76,19 @@ class PedigreeLaws:
         """That holds after any number of dead clones, and those who are not in the studbook are related to nobody."""
         yield after.all()["inbreeding"].reshape(-1, 3), ew.exactly([0, 0, 0.5])
         yield _of_last_replicate(after), ew.exactly(np.diag([0.5, 0.5, 0.75]).ravel())
+
+    @ew.law(at_setup=True, vary=False)
+    def holds_only_those_needed(self, before: ew.Context, after: ew.Context) -> Any:
+        """Of a studbook, the living and those of their ancestors that are needed at once count towards `limit`."""
+        table = "id,dam,sire,age,alive\nAda,,,,no\nBen,,,,no\nCleo,Ada,Ben,,no\nDan,,,,no\nEve,Dan,,,no\n"
+        cases = {"Fay,,,1,yes": "", "Fay,Ada,,1,yes": "needs 2 at once", "Fay,Cleo,Ben,1,yes": "needs 3 at once"}
+        entries = "setup: {herd: {use: studbook, table: t.csv}, pedigree: {use: pedigree, limit: 1}}"
+        return verdicts(entries, cases, {"t.csv": table + "@"})
+
+    @ew.law(at_setup=True, vary=False)
+    def gives_way_to_the_spec(self, before: ew.Context, after: ew.Context) -> Any:
+        """A spec may define `mean_kinship` for itself."""
+        return verdicts("setup: {a: {use: founders, count: 1}, b: {use: pedigree}, @: 1}", {"mean_kinship": ""})
 
 
 def _of_last_replicate(now: ew.Context) -> ew.Array:

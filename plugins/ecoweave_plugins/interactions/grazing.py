@@ -22,6 +22,14 @@ _PASTURE = """
       growth: {use: assign, set: {grass: "[2.5, 0, 5][cell]"}}
       grazing: {use: grazing, resource: grass, intake: 2 + id per year, gain: 10 + id, into: energy}
 """
+_OVERDRAWN = """
+    setup:
+      landscape: {use: lattice, columns: 3, rows: 1}
+      herd: {use: founders, count: 2, columns: 2}
+      grass: {use: variable, per: cell, initial: cell - 1}
+    processes:
+      grazing: {use: grazing, resource: grass, intake: 0.1 per year}
+"""
 
 
 @ew.component
@@ -83,6 +91,11 @@ class Grazing(Feeding, ew.Process[str]):
         yield after.all("cell")[self.resource], ew.exactly(stock - eaten)
         gained = share * eaters[self.intake] * eaters[self.gain]
         yield after.all().take(eaters.index)["energy"], ew.exactly(eaters["energy"] + gained)
+
+    @ew.law(example=_OVERDRAWN, vary=False)
+    def leaves_empty_places_alone(self, before: ew.Context, after: ew.Context) -> Any:
+        """A place without eaters keeps its value, even one below 0."""
+        return after.all("cell")["grass"].reshape(-1, 3), ew.exactly([-1, 0, 1 - 0.2 * after.step])
 
     @ew.law(example=_PASTURE, given={"competition": "contest"}, vary=False)
     def feeds_them_in_turn(self, before: ew.Context, after: ew.Context) -> Any:

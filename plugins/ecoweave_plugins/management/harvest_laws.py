@@ -18,6 +18,7 @@ _SCATTERED = """
       by_patch: {use: harvest, per: patch, quota: 2}
       by_cell: {use: harvest, per: cell, quota: 0.9 + 2 * cell}
       by_rate: {use: harvest, per: cell, rate: 0.1 + 0.1 * (id % 3)}
+      single: {use: harvest, quota: 1}
       exact: {use: harvest, quota: 0.29 * 100 - 28}
 """
 _STOCKS = """

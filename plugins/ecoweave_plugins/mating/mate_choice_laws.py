@@ -1,6 +1,7 @@
 """The law of `mate_choice`: every course that a turn can take in a small family, played with plain lists."""
 
 import functools
+import itertools
 import math
 from typing import Any, NamedTuple
 
@@ -52,6 +53,20 @@ _MANAGED = """
       more: {use: mate_choice, at: 2, where: id < 8, choice: least_mean_kinship, bond: life, pairs: 4, weight: id}
       strict: {use: mate_choice, at: 3, where: id < 6, choice: least_mean_kinship, mates_per_male: 2, max_kinship: 0.2}
 """
+_TANGLED = """
+    time: {step: 1 year, steps: 3}
+    setup:
+      founders: {use: founders, count: 8}
+      pedigree: {use: pedigree}
+      litters: {use: litter, size: id % 3}
+      births: {use: random_mating}
+      more_litters: {use: litter, size: id % 2 + 1}
+      more_births: {use: random_mating}
+    processes:
+      managed: {use: mate_choice, choice: least_mean_kinship, bond: life, pairs: 2 * step}
+"""
+_REPLAYED = 60
+"""How many replicates of a batch."""
 
 
 class _Animal(NamedTuple):
@@ -83,12 +98,37 @@ class MateChoiceLaws:
     def knows_its_own_pairs(self: Any, before: ew.Context, after: ew.Context) -> Any:
         """The entries are numbered from 1. Each ends or keeps its own pairs, and counts those of the others."""
         yield _against_every_course(self, before, after)
+        yield after.all()["mate_chosen_by"] == 0, ew.exactly(after.all()["mate"] == ew.NONE)
         yield before.plan, ew.exactly(["seasonal", "lasting"].index(after.name) + 1)
 
     @ew.law(example=_FAMILY + _MANAGED, vary=False)
     def puts_the_least_related_first(self: Any, before: ew.Context, after: ew.Context) -> Any:
         """By least mean kinship, each pair is of the least related, with half a young for each partner so far."""
         return _against_every_course(self, before, after)
+
+    @ew.law(example=_TANGLED, vary=False)
+    def weighs_tangled_families(self: Any, before: ew.Context, after: ew.Context) -> Any:
+        """In any pedigree, the new pairs can be put in an order in which each partner was the least related."""
+        everyone, later, found = before.all(), after.all()["mate"], []
+        for replicate in range(min(_REPLAYED, len(before.replicates))):
+            family = everyone.where(everyone.replicate == replicate)  # Nobody has died, so ids are positions.
+            one, other = np.indices((len(family),) * 2).reshape(2, -1)
+            kinship = before.fact(Kinship).between(family.take(one), one, other).reshape(len(family), -1)
+            was, now = family["mate"], later[family.index]
+            orders = itertools.permutations((she, now[she]) for she in np.flatnonzero(now != was))
+            found.append(any(_are_least(pairs, kinship, family["sex"], was.copy()) for pairs in orders))
+        return found, ew.exactly(True)
+
+
+def _are_least(pairs: Any, kinship: ew.Array, sex: ew.Array, mate: ew.Array) -> bool:
+    for she, he in pairs:
+        partners = [*np.flatnonzero(mate >= 0), *mate[mate >= 0]]
+        hers = kinship.sum(axis=0) + kinship[partners].sum(axis=0) / 2
+        his = hers + kinship[she] / 2
+        if hers[she] > hers[(sex == FEMALE) & (mate < 0)].min() or his[he] > his[sex == MALE].min():
+            return False
+        mate[she] = he
+    return True
 
 
 def _against_every_course(entry: Any, before: ew.Context, after: ew.Context) -> Any:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 import ecoweave as ew
+from ecoweave_plugins.refusals import without_bounds
 from ecoweave_plugins.variables import FEMALE, MALE
 
 # With one move each, oldest first, the places before and after a walk tell the whole of it.
@@ -70,6 +71,11 @@ class PairingLaws:
         np.minimum.at(lowest, males.within("cell"), males["id"])
         has_mate = (animals["sex"] == FEMALE) & np.isfinite(lowest[place])
         return after.all()["mate"], ew.exactly(np.where(has_mate, lowest[place], ew.NONE))
+
+    @ew.law(at_setup=True, vary=False)
+    def needs_bounds(self, before: ew.Context, after: ew.Context) -> Any:
+        """It is refused on a grid with an endless axis."""
+        return without_bounds("use: pairing_by_residence")
 
 
 def _replay(

@@ -72,6 +72,11 @@ class LandingLaws:
         """A jump ends in the first cell past an open edge, and whoever is there jumps no more."""
         return _landings(before, after)
 
+    @ew.law(example=jumping("exponential_dispersal_kernel, mean_distance: 1e15", "cell_size: 1"), vary=False)
+    def goes_no_further_than_a_limit(self, before: ew.Context, after: ew.Context) -> Any:
+        """No jump is longer than 10¹² cells."""
+        return np.hypot(after.all()["column"], after.all()["row"]).max() - 1e12 < 0.71, ew.exactly(True)
+
 
 def _landings(before: ew.Context, after: ew.Context) -> tuple[Any, Any]:
     """Follow rays from a cell's centre: each cell gets the share of the jumps that end between its borders."""

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 import ecoweave as ew
+from ecoweave_plugins.refusals import without_bounds
 from ecoweave_plugins.tallies import Mark, tally
 
 _COLUMNS, _ROWS = 4, 3
@@ -73,6 +74,11 @@ class JumpStartLaws:
         yield later["outside"], ew.stats.bernoulli(1 - np.where(before.all()["in_cell"], on_grid[6], on_grid[0]))
         yield later["column"].clip(-1, _COLUMNS), ew.exactly(later["column"])
         yield later["row"].clip(-1, _ROWS), ew.exactly(later["row"])
+
+    @ew.law(at_setup=True, vary=False)
+    def needs_bounds(self, before: ew.Context, after: ew.Context) -> Any:
+        """It is refused on a grid with an endless axis."""
+        return without_bounds("use: exponential_dispersal_kernel, mean_distance: 1, leaves: replicate")
 
     def _lands(self: Any, before: ew.Context, after: ew.Context) -> Any:
         wood, is_anywhere = before.column("in_wood"), self.start == "anywhere"

@@ -21,7 +21,7 @@ _BY_MATRIX = f"""{SITE_SETUP}
         processes:
           rounding: {{use: assign, set: {{old: round(old)}}}}
           drawn: {{use: migration, per: pond, of: old, matrix: flows.csv, demographic_stochasticity: true}}
-          moving: {{use: migration, per: pond, of: young, into: old, matrix: flows.csv, survival: 0.7}}
+          moving: {{use: migration, per: pond, of: young, into: old, matrix: fates.csv, survival: 0.7}}
 """
 _ON_CELLS = """
         setup:
@@ -50,12 +50,29 @@ _WALKERS = """
           moving: {use: individual_migration, leaving: 0.6, neighbours: 8, attraction: 1 + cell}
           losses: {use: edge_loss}
 """
+_BETWEEN_WOODS = """
+        time: {step: 1 year, steps: 2}
+        setup:
+          landscape: {use: lattice, columns: 6, rows: 1}
+          passable: cell != 2 and cell != 5
+          wood: {use: regions, patches: cell % 3 != 1}
+          founders: {use: founders, count: 10, columns: 0}
+        processes:
+          moving: {use: individual_migration, per: wood, leaving: 1}
+"""
+_ALL_PASSABLE = """
+        setup:
+          landscape: {use: lattice, columns: 3, rows: 2}
+          aphids: {use: stage_structure, per: cell, stages: [winged], initial: [cell]}
+        processes:
+          flying: {use: migration, of: winged, leaving: 0.6, neighbours: 4}
+"""
 
 
 def _destinations(component: Any, now: ew.Context, outside: float = 1) -> tuple[ew.Array, ew.Array]:
     """[replicate, j, i] is the chance that one who leaves i heads for j; and the sum of each place's weights."""
     weights, attraction = every_weight(component, now, False), by_place(now, component.per, component.attraction)
-    if component.per == "cell":
+    if now.has("passable"):
         attraction = attraction * by_place(now, "cell", "passable")
     size = attraction.shape[1]
     pulls = weights * np.pad(attraction, ((0, 0), (0, len(weights) - size)), constant_values=outside)[:, :, None]
@@ -103,6 +120,12 @@ class MigrationLaws:
     def minds_barriers_and_edges(self, before: ew.Context, after: ew.Context) -> Any:
         """None enters an impassable cell, and those who cross an open edge are lost."""
         yield from _numbers(self, before, after)
+        yield before.plan.links.outgoing(np.ones(9)), ew.exactly(every_weight(self, before, False)[:9].sum(axis=0))
+
+    @ew.law(example=_ALL_PASSABLE, vary=False)
+    def needs_no_barriers(self, before: ew.Context, after: ew.Context) -> Any:
+        """Without `passable`, every cell can be entered."""
+        yield from _numbers(self, before, after)
 
 
 def _individuals(component: Any, before: ew.Context, after: ew.Context, moved: ew.Array) -> Any:
@@ -125,3 +148,8 @@ class IndividualMigrationLaws:
     def keeps_to_passable_cells(self, before: ew.Context, after: ew.Context, events: Any) -> Any:
         """On a grid, it chooses among the passable cells, and never crosses an edge."""
         yield from _individuals(self, before, after, events["migration"].get("id", ()))
+
+    @ew.law(example=_BETWEEN_WOODS, vary=False)
+    def needs_room_in_a_region(self, before: ew.Context, after: ew.Context) -> Any:
+        """It goes only to a region that has a passable cell, and to such a cell."""
+        return after.all()["column"], ew.exactly(3 * (after.step % 2))

@@ -22,6 +22,7 @@ from ecoweave_plugins.movement.walk_laws import (
     walking,
     walks,
 )
+from ecoweave_plugins.refusals import without_bounds
 from ecoweave_plugins.tallies import Pick, fair_sample, outcomes, records, tally
 
 _PATCHY = """columns: 5, rows: 4, {}; passable: cell != 8; cover: "[1, 1, 1, 0, 0,  1, 1, 1, 1, 0,  \
@@ -213,6 +214,13 @@ class FragmentedLaws:
             walker.go(pick(walker.chances(AHEAD + self.persistence * is_scarce)))
 
         return walks(before, after, move)
+
+    @ew.law(at_setup=True, vary=False)
+    def needs_bounds(self, before: ew.Context, after: ew.Context) -> Any:
+        """It is refused on a grid with an endless axis."""
+        return without_bounds(
+            "use: correlated_walk, steps: 1, rules: {r: {use: fragmented_moves, threshold: 1, persistence: 0}}"
+        )
 
 
 _ISLANDS = "columns: 9, rows: 7; passable: cell != 32; cover: cell == 19 or cell == 15 or cell == 33 or cell == 50"

@@ -8,6 +8,7 @@ import numpy as np
 import ecoweave as ew
 from ecoweave_plugins.genetics.genome import Genome
 from ecoweave_plugins.observers.grouping_laws import in_each_group
+from ecoweave_plugins.refusals import verdicts
 
 _LOCI = """
     time: {step: 1 year, steps: 1}
@@ -56,6 +57,12 @@ class HeterozygosityLaws:
     def holds_for_many_loci(self: Any, now: ew.Context, observed: ew.Array) -> Any:
         """That is so too where there are more alleles and groups than are counted at once."""
         return self.is_the_chance_of_differing(now, observed)
+
+    @ew.law(example=_example("use: heterozygosity"), vary=False)
+    def counts_up_to_ten_million(self, now: ew.Context, observed: ew.Array) -> Any:
+        """Groups × loci × alleles may be at most 10⁷."""
+        setup = "setup: {founders: {use: founders, count: 1}, marker: {use: markers, loci: 10000, alleles: @}}"
+        return verdicts(setup + "\nobserve: {h: {use: heterozygosity}}", {1000: "", 1001: "at most 10,000,000"})
 
 
 class FisLaws:

@@ -16,8 +16,10 @@ _EACH_SHAPE = """
       landscape: {use: lattice, columns: 3, rows: 2}
       founders: {use: founders, count: 40}
       size: {use: quantitative_trait, loci: 3, allele_sd: 1}
+      marker: {use: markers}
       past: {use: lag, of: count()}
     observe:
+      nobody: {use: table, where: false, variables: [marker]}
       one_item: {use: table, per: replicate, variables: [past_history]}
       patches: {use: table, per: patch, where: x > 0, variables: [x], columns: {mean_size: mean(size)}}
       animals: {use: table, variables: [sex, size_alleles], columns: {half: id / 2}}

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 import ecoweave as ew
+from ecoweave_plugins.refusals import without_bounds
 from ecoweave_plugins.space.grid import require_grid
 
 
@@ -41,3 +42,8 @@ class CellCoordinates(ew.Process):
         animals = after.all()
         for name in ("column", "row", "x", "y"):
             yield animals[f"{after.name}_{name}"], ew.exactly(np.asarray(animals[name]))
+
+    @ew.law(at_setup=True, vary=False)
+    def needs_bounds(self, before: ew.Context, after: ew.Context) -> Any:
+        """It is refused on a grid with an endless axis."""
+        return without_bounds("use: cell_coordinates")

@@ -8,6 +8,7 @@ import numpy as np
 import ecoweave as ew
 from ecoweave import kinds, parameter
 from ecoweave_plugins.demography.pools import require_pool_names, require_pools
+from ecoweave_plugins.refusals import without_bounds
 from ecoweave_plugins.space.grid import Grid, require_grid
 
 _STRETCHES = kinds.MapOf(kinds.ListOf(kinds.Number(minimum=0, maximum=10**9, whole=True, typical=(0, 2))))
@@ -132,6 +133,11 @@ class Gates(ew.Process[None]):
         pools = np.arange(3).repeat(np.diff(gates.starts))
         listed = sorted(zip(pools, gates.column - gates.across, gates.row - gates.down, strict=True))
         yield listed, ew.exactly(sorted((pool, *cell) for pool, cells in BEYOND_THE_GATES.items() for cell in cells))
+
+    @ew.law(at_setup=True, vary=False)
+    def needs_bounds(self, before: ew.Context, after: ew.Context) -> Any:
+        """It is refused on a grid with an endless axis."""
+        return without_bounds("use: gates, first_row: {a: 0}", "island: {use: pools, sizes: {a: 1}}")
 
     @ew.invariant
     def lead_only_outwards(self, before: ew.Context, after: ew.Context) -> Any:

@@ -8,7 +8,7 @@ import ecoweave as ew
 from ecoweave_plugins.space.grid import Grid
 
 _FLOWS = np.array([[0, 0, 0.05, 0.2], [0.15, 0, 0, 0.1], [0.25, 0, 0, 0], [0.3, 0, 0.1, 0]])
-"""flows.csv, in the order of ponds.csv."""
+"""flows.csv, in the order of ponds.csv. fates.csv has the same, with those who stay on its diagonal."""
 
 
 def every_weight(component: Any, now: ew.Context, own: bool) -> ew.Array:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import ecoweave as ew
+from ecoweave_plugins.refusals import verdicts
 from ecoweave_plugins.space.grid import Grid
 
 
@@ -77,7 +78,7 @@ def _maps(size: float, *later: str, first: str = f"{_CLASSES}, nodata: water", p
 
 _LATER = (
     "height: {use: map, file: holed.asc, nodata: 7.5, missing: 2}",
-    f"soil: {{use: map, file: coarse.asc, {_CLASSES}}}",
+    f"soil: {{use: map, file: coarse.asc, {_CLASSES}, missing: 3, nodata: field}}",
     "depth: {use: map, file: double.asc}",
     "flat: {use: map, nodata: 4}",
 )
@@ -108,7 +109,9 @@ class MapLaws:
         """A `cell_size` within 0.01% of the file's is taken to be the file's."""
         return after.fact(Grid).cell_size, ew.exactly(100)
 
-    @ew.law(example="setup: {land: {use: map, file: single.asc, classes: {a: 0.1, b: 16777216, c: 16777217}}}", vary=False)
+    @ew.law(
+        example="setup: {land: {use: map, file: single.asc, classes: {a: 0.1, b: 16777216, c: 16777217}}}", vary=False
+    )
     def knows_single_precision(self: Any, before: ew.Context, after: ew.Context) -> Any:
         """A code with a fraction is found in single precision too, and a whole number only as it is."""
         return after.column("land"), ew.exactly([0, 1, 2])
@@ -127,6 +130,19 @@ class MapLaws:
     def takes_the_mean_number(self: Any, before: ew.Context, after: ew.Context) -> Any:
         """A coarsened cell has the mean of a map of numbers, whichever cells that has."""
         yield from self._reads(after)
+
+    @ew.law(at_setup=True, vary=False)
+    def needs_files_that_fit(self, before: ew.Context, after: ew.Context) -> Any:
+        """Later files must cover the first, with its cells or multiples of them, and a change must have its codes."""
+        first = "land: {use: map, file: first.asc, classes: {wet: 0, dry: [1, 2, 3]}, nodata: wet}"
+        files = {"first.asc": _SHEETS["first.asc"].text, "later.asc": "@"}
+        corners = {(1000, 3000): True, (800, 3100): True, (700, 3000): False, (1000, 3200): False}
+        corners |= {(1100, 3000): False, (1000, 2900): False, (950, 3000): False}
+        cases = {_Sheet("012 123", 300, *each).text: "does not line up" * (not fits) for each, fits in corners.items()}
+        cases[_Sheet("01230123 " * 5).text] = "does not line up"
+        yield verdicts(f"setup: {{{first}, soil: {{use: map, file: later.asc}}}}", cases, files)
+        change = "works: {use: map_change, map: land, files: later.asc}"
+        yield verdicts(f"setup: {{{first}, {change}}}", {_Sheet("777 777", 300).text: "in no class: 7"}, files)
 
     def _reads(self: Any, now: ew.Context) -> Iterator[tuple[Any, Any]]:
         found, filling = now.column(now.name), now.entry.settings.get("nodata", 0)
@@ -147,7 +163,8 @@ def _changes(size: float) -> str:
         size,
         "height: {use: map, file: first.asc, nodata: 5}",
         "early: {use: map_change, map: height, files: holed.asc, repeat: false}",
-        processes="seasons: {use: map_change, map: land, files: [holed.asc, other.asc], every: 1, repeat: true}, "
+        processes="seasons: {use: map_change, map: land, files: [holed.asc, other.asc], every: 1, repeat: true, "
+        "missing: 1}, "
         "works: {use: map_change, map: height, files: [other.asc, holed.asc], from: 2, repeat: false, missing: 2}, "
         "flood: {use: map_change, map: height, files: double.asc, at: 4}",
     )

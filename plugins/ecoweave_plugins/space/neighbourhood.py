@@ -8,6 +8,7 @@ import numpy as np
 
 import ecoweave as ew
 from ecoweave import kinds, parameter
+from ecoweave_plugins.refusals import verdicts
 from ecoweave_plugins.space.link_laws import by_place, every_weight
 from ecoweave_plugins.space.links import Linking, Links
 from ecoweave_plugins.space.sites import SITE_FILES, SITE_SETUP
@@ -31,6 +32,7 @@ _ON_CELLS = """
 _ON_A_RING = """
         setup:
           landscape: {use: lattice, columns: 6, rows: 5, wrap: %s}
+          all_cells: {use: neighbourhood, of: cell, radius: 9}
           pond: {use: sites, table: %s}
           near: {use: neighbourhood, per: pond, of: 1 + pond_x, kernel: exponential, scale: 2, radius: 2.9}
 """
@@ -39,6 +41,12 @@ _WOODS = """
           landscape: {use: lattice, columns: 4, rows: 4, cell_size: 3}
           wood: {use: regions, patches: "cell in [0, 3, 4, 5, 7, 13]"}
           near: {use: neighbourhood, per: wood, of: wood_area, kernel: cauchy, scale: 5, radius: 9}
+"""
+_BESIDE_A_TUBE = """
+        setup:
+          landscape: {use: lattice, columns: 6, wrap: [x]}
+          pond: {use: sites, table: ponds.csv}
+          near: {use: neighbourhood, per: pond, of: 1, radius: 2.9}
 """
 
 
@@ -89,10 +97,9 @@ class Neighbourhood(Linking, ew.Process[Links]):
         if self.statistic == "mean":
             expected = expected / (counted @ weights.T)
         yield by_place(now, self.per, now.name), ew.exactly(expected)
-        some = now.all(self.per).take(np.arange(1, expected.size, 3))
-        yield some[now.name], ew.exactly(expected.ravel()[1::3])
-        backwards = now.all(self.per).take(np.arange(expected.size)[::-1])
-        yield backwards[now.name], ew.exactly(expected.ravel()[::-1])
+        for some in (np.s_[:1], np.s_[1::3], np.s_[::-1]):
+            rows = now.all(self.per).take(np.arange(expected.size)[some])
+            yield rows[now.name], ew.exactly(expected.ravel()[some])
 
     @ew.law
     def adds_up_over_cells(self, before: ew.Context, after: ew.Context) -> Any:
@@ -106,7 +113,7 @@ class Neighbourhood(Linking, ew.Process[Links]):
 
     @ew.law(example=_ON_A_RING % ("[x]", "ponds.csv"), vary=False)
     def reaches_across_a_join(self, before: ew.Context, after: ew.Context) -> Any:
-        """On a wrapped grid, the distance between sites is the shorter way round."""
+        """On a wrapped grid, a distance is the shorter way round, and no place is reached twice."""
         yield from self._stated(after)
 
     @ew.law(example=_ON_A_RING % ("[x, y]", "edge.csv"), vary=False)
@@ -114,7 +121,20 @@ class Neighbourhood(Linking, ew.Process[Links]):
         """That holds where both axes wrap."""
         yield from self._stated(after)
 
+    @ew.law(example=_BESIDE_A_TUBE, vary=False)
+    def wraps_only_on_the_grid(self, before: ew.Context, after: ew.Context) -> Any:
+        """Sites that have no cells are as far apart as their points, even if the grid wraps."""
+        yield from self._stated(after)
+
     @ew.law(example=_WOODS, vary=False)
     def adds_up_over_regions(self, before: ew.Context, after: ew.Context) -> Any:
         """The distance between regions is that between the mean centres of their cells."""
         yield from self._stated(after)
+
+    @ew.law(at_setup=True, vary=False)
+    def matches_a_matrix_by_name(self, before: ew.Context, after: ew.Context) -> Any:
+        """A matrix's names must be those of the places, unless they merely count from 1."""
+        near = "{use: neighbourhood, per: pond, of: 1, matrix: m.csv}"
+        cases = {",v1,v2\nv1,0,1\nv2,1,0": "", ",c,d\nc,0,1\nd,1,0": "fit: it lacks 'a', 'b'; the model's places"}
+        cases |= {"0,1,1\n1,0,1\n1,1,0": "fit: it is 3 x 3, and the model has 2 places in 'pond'\n"}
+        return verdicts(f"setup: {{pond: {{use: sites, names: [a, b]}}, near: {near}}}", cases, {"m.csv": "@"})

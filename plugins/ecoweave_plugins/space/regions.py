@@ -8,6 +8,7 @@ import numpy as np
 
 import ecoweave as ew
 from ecoweave import kinds, parameter
+from ecoweave_plugins.refusals import verdicts
 from ecoweave_plugins.space.grid import Grid, require_grid
 from ecoweave_plugins.space.map_laws import WORKED_MAPS, RegionLaws
 from ecoweave_plugins.space.maps import EXAMPLE_FILES, EXAMPLE_SETUP
@@ -122,7 +123,15 @@ class Regions(RegionLaws, ReadsMaps, ew.Process[None]):
     def measures_each(self, before: ew.Context, after: ew.Context) -> Any:
         """A region's x and y are the means over its cells, and its area is their sum."""
         woods = after.map("wood")
-        return [woods[f"wood_{key}"] for key in ("x", "y", "area")], ew.exactly([[1.0, 9, 3], [2.0, 1.5, 9], [27.0, 18, 9]])
+        return [woods[f"wood_{key}"] for key in ("x", "y", "area")], ew.exactly(
+            [[1.0, 9, 3], [2.0, 1.5, 9], [27.0, 18, 9]]
+        )
+
+    @ew.law(at_setup=True, vary=False)
+    def gives_way_to_the_spec(self, before: ew.Context, after: ew.Context) -> Any:
+        """A spec may define `<entry>_area` for itself."""
+        entries = "setup: {land: {use: lattice, rows: 1, columns: 1}, wood: {use: regions, patches: true}, @: 1}"
+        return verdicts(entries, {"wood_area": ""})
 
     @ew.invariant
     def puts_each_in_at_most_one(self, before: ew.Context, after: ew.Context) -> Any:

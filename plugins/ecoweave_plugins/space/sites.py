@@ -10,6 +10,7 @@ import numpy as np
 import ecoweave as ew
 from ecoweave import kinds, parameter
 from ecoweave.inputs import tables
+from ecoweave_plugins.refusals import verdicts
 from ecoweave_plugins.space.grid import Grid
 
 MOST_SITES = 1_000_000
@@ -30,8 +31,9 @@ SITE_FILES = {
         church,0.1,0.15,0,0
         moor,0,0.25,0,0
     """,
+    "fates.csv": "0.3,0,0.05,0.2\n0.15,1,0,0.1\n0.25,0,0.85,0\n0.3,0,0.1,0.7\n",
     "edge.csv": "name,x,y\nsouth,0.1,1.4\nmiddle,0.3,1.6\neast,4.5,3.6\n",
-    "plots.csv": "name,block\nupper,B2\nlower,A1\n",
+    "plots.csv": "name,block,wet\nupper,B2,True\nlower,A1,false\n",
     "marsh.asc": "ncols 3\nnrows 2\nxllcorner -2\nyllcorner -0.7\ncellsize 2.2\n1 1 1\n1 1 1\n",
 }
 SITE_SETUP = """
@@ -41,12 +43,21 @@ _ON_A_GRID = """
         setup:
           landscape: {use: lattice, columns: 4, rows: 2, cell_size: 1.5}
           pond: {use: sites, table: ponds.csv}
+          founders: {use: founders, count: 4, cells: in_pond != none}
 """
 _ON_A_STRIP = """
         setup:
           landscape: {use: lattice, rows: 3}
           founders: {use: founders, count: 40}
           pond: {use: sites, table: ponds.csv}
+"""
+_BORN_THERE = """
+        time: {step: 1 year, steps: 1}
+        setup:
+          pond: {use: sites, names: [mill, ford]}
+          founders: {use: founders, count: 4, female_share: 1}
+          litters: {use: litter, size: 1}
+          births: {use: fatherless_births}
 """
 
 
@@ -174,10 +185,11 @@ class Sites(ew.Process[bool]):
         for name, values in rows.items():
             yield ponds[name], ew.exactly(values)
 
-    @ew.law(example="setup: {plot: {use: sites, table: plots.csv, variables: [block]}}", vary=False)
+    @ew.law(example="setup: {plot: {use: sites, table: plots.csv, variables: [block, wet]}}", vary=False)
     def takes_codes_for_labels(self, before: ew.Context, after: ew.Context) -> Any:
-        """Words that start with a letter are labels, in the order in which they first come."""
-        return after.variable("block").labels == ("B2", "A1"), ew.exactly(True)
+        """Words that start with a letter are labels, in the order in which they first come, or else true and false."""
+        yield after.variable("block").labels == ("B2", "A1"), ew.exactly(True)
+        yield after.map("plot")["wet"], ew.exactly([True, False])
 
     @ew.law(example=SITE_SETUP.replace("setup:", "setup:\n          founders: {use: founders, count: 40}"), vary=False)
     def spreads_newcomers(self, before: ew.Context, after: ew.Context) -> Any:
@@ -189,6 +201,12 @@ class Sites(ew.Process[bool]):
         """That is so too beside a grid with an endless axis, on which sites have no cells."""
         return after.all()["in_pond"], ew.stats.randint(0, 4)
 
+    @ew.law(example=_BORN_THERE, vary=False)
+    def keeps_the_young_at_home(self, before: ew.Context, after: ew.Context) -> Any:
+        """A newborn is in its mother's site."""
+        young = after.all().where(after.all()["mother"] >= 0)
+        return young["in_pond"], ew.exactly(after.all()["in_pond"][young.find(young["mother"])])
+
     @ew.law(example=_ON_A_GRID, vary=False)
     def lies_in_the_nearest_cell(self, before: ew.Context, after: ew.Context) -> Any:
         """On a grid, a site is the cell whose centre is nearest."""
@@ -198,6 +216,21 @@ class Sites(ew.Process[bool]):
     def counts_rows_from_the_north(self, before: ew.Context, after: ew.Context) -> Any:
         """On a map, points are in the map's own coordinates, and its first row is the northernmost."""
         return after.map("cell")["in_pond"], ew.exactly([-1, 1, 2, 0, -1, -1])
+
+    @ew.law(at_setup=True, vary=False)
+    def reads_nothing_without_a_table(self, before: ew.Context, after: ew.Context) -> Any:
+        """With `names`, each option for reading a table is refused, as is a repeated name, or a row of totals."""
+        options = (
+            "variables: [a]",
+            "columns: {x: a}",
+            "units: {x: m}",
+            "decimal: point",
+            "sheet: a",
+            "encoding: cp1250",
+        )
+        cases = {f"[a, b], {each}": "there is no table" for each in options}
+        cases |= {"[a, b, B]": "as numbers 2 and 3", "[a, Total]": "cannot name a site"}
+        return verdicts("setup: {pond: {use: sites, names: @}}", cases)
 
 
 def _fault_in(names: list[str] | tuple[str, ...]) -> tuple[int, str] | None:

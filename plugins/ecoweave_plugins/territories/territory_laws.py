@@ -119,6 +119,11 @@ class LayoutLaws:
         largest = sorted((-size / count, index) for index, size in enumerate(sizes) for count in range(1, 14))[:13]
         yield from _fill(after, np.bincount([index for _, index in largest], minlength=len(sizes)).tolist())
 
+    @_cut("#######.###", "count: 2")
+    def may_leave_a_patch_out(self, before: ew.Context, after: ew.Context) -> Any:
+        """A patch gets none if it is smaller than the others' territories."""
+        yield from _fill(after, [2, 0])
+
     @_cut(
         _RAGGED,
         'within: area, size: 2, count: "[5, 1, nan, 0][area]"',
