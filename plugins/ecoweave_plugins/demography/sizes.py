@@ -15,6 +15,11 @@ EVICTIONS = ("lost", "at_limits", "truncated")
 _LOST, _AT_LIMITS, _TRUNCATED = range(3)
 _REACH = 9
 """In standard deviations. Further out, a normal density is below the precision of its peak."""
+_AT_THE_LIMITS = """
+    setup:
+      start: {use: variable, per: replicate, initial: "[0, 1.1, 3.9, 5][random_integer(0, 3)]"}
+      mass: {use: size_structure, smallest: 1, largest: 4, points: 12, count: 50, mean: start, sd: 0.001}
+"""
 
 
 @attrs.frozen
@@ -142,3 +147,9 @@ class SizeStructure(ew.Process[Mesh]):
         shares = softmax(ew.stats.norm.logpdf(sizes, rows[self.mean][:, None], rows[self.sd][:, None]), axis=1)
         count = rows[self.count][:, None]
         yield after.all(after.name)[self.number].reshape(shares.shape) + count, ew.exactly(count * shares + count)
+
+    @ew.law(at_setup=True, example=_AT_THE_LIMITS, vary=False)
+    def may_start_in_one_class(self, before: ew.Context, after: ew.Context) -> Any:
+        """With a very small SD, all are in the class nearest to the mean, even at the limits or beyond them."""
+        numbers = after.all(after.name)[self.number].reshape(-1, self.points)
+        return numbers[:, [0, -1]], ew.exactly(np.where(after.replicates["start"][:, None] < 2, [50, 0], [0, 50]))
