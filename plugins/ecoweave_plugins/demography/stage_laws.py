@@ -62,6 +62,12 @@ class ProjectionLaws:
             fates = [(places[stage], self.transitions[stage]) for stage in ("calves", "old")]
             yield young * old, -sum(count * places[to["young"]] * places[to["old"]] for count, to in fates)
 
+    @ew.law(example=_THREE_STAGES, given={"demographic_stochasticity": True}, vary=False)
+    def draws_whole_numbers(self: Any, before: ew.Context, after: ew.Context) -> Any:
+        """If drawn, the numbers are whole, and have that mean and variance."""
+        yield after.all(self.per)["calves"] % 1, ew.exactly(0)
+        yield from self.projects_each_place(before, after)
+
     @ew.law(example=_FROM_A_FILE, vary=False)
     def applies_the_file(self, before: ew.Context, after: ew.Context) -> Any:
         """A file's column has what one of that stage contributes, in the order of its names or else the stages'."""

@@ -20,7 +20,7 @@ HERD_FILES = {
     "buds.csv": """
         id,mother,father,clone,age,alive,herd,rank
         1,0,0,,,no,,
-        2,1,1,no,3.9,yes,high,4
+        2,01,1.0,no,3.9,yes,high,4
         3,2,0,yes,0,yes,none,-2
     """,
     "years.csv": """

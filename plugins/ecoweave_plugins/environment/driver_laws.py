@@ -326,6 +326,7 @@ class DriverLaws:
         last, year = (each.replicates["weather_year"] for each in (before, after))
         season = (after.step - 1) % 3
         yield after.replicates["rain"], ew.exactly(12 * (year - 2001) + 4 * season + 5.5)
+        yield after.replicates["rain_mean"], ew.exactly(21.5)  # Of all whole steps, in whole years or not.
         if after.step == 1:
             yield before.replicates["rain"], ew.exactly(after.replicates["rain"])
         is_new = after.step > 1 and season == 0
@@ -347,11 +348,20 @@ class DriverLaws:
 
     @ew.law(at_setup=True, vary=False)
     def says_what_is_lacking(self, before: ew.Context, after: ew.Context) -> Any:
-        """A gap or a late start is refused by its date. So is resampling rows of hours, or setting a series' mean."""
+        """A gap or a wrong start is refused by its date. So is resampling rows of hours, or setting a series' mean."""
         yield verdicts(_ONE_TABLE % ("1 year", ""), {"2001,1\n2003,3": "no row for 2002."}, {"t.csv": "year,rain\n@"})
+        early = {_spaced(24, [1] * 40, "2020-12-31"): "the series starts with 2020-12-31"}
+        yield verdicts(_ONE_TABLE % ("1 month", "combine: {rain: sum}"), early, {"t.csv": "@"})
         late = {_spaced(24, [1] * 20, "2021-01-02"): "the series starts with 2021-01-02"}
         yield verdicts(_ONE_TABLE % ("1 week", "combine: {rain: sum}"), late, {"t.csv": "@"})
         hours = {_spaced(6, [1, 2, 3]): "do not keep in step"}
         yield verdicts(_ONE_TABLE % ("6 hours", "years: resampled"), hours, {"t.csv": "@"})
         setting = _ONE_TABLE % ("1 year", "years: in_order}, flood: {use: assign, set: {@: 9}")
         yield verdicts(setting, {"rain_mean": "is kept by", "weather_year": "is kept by"}, {"t.csv": "rain\n1"})
+
+    @ew.law(at_setup=True, vary=False)
+    def keeps_the_lines_of_a_place(self, before: ew.Context, after: ew.Context) -> Any:
+        """A single place may have a series too, and a fault in its rows is named by the whole table's line."""
+        entries = "setup: {farm: {use: sites, names: [hill]}}\n" + _ONE_TABLE % ("1 year", "per: farm")
+        cases = {"farm,rain\nhill,1": "", "farm,snow\nhill,1\nhill,2": "t.csv:1: there is no column 'rain'"}
+        return verdicts(entries, cases, {"t.csv": "@"})

@@ -149,6 +149,11 @@ class InbreedingDepression(ew.Process[str]):
         """Fitness is 0 with two copies of one lethal, and otherwise exp(−bF)."""
         return self._against_formula(after)
 
+    @ew.law(given={"lethal_equivalents": 0}, vary=False)
+    def needs_a_load(self, before: ew.Context, after: ew.Context) -> Any:
+        """With no lethal equivalents, inbreeding does no harm."""
+        return after.all()[after.name], ew.exactly(1)
+
     @ew.law(example=_INBRED % ", inbreeding_from: loci", vary=False)
     def falls_with_the_loci(self, before: ew.Context, after: ew.Context) -> Any:
         """Without a pedigree, the second is (1 − b/L) for each locus whose two alleles are copies of one."""

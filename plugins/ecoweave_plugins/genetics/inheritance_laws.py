@@ -26,7 +26,7 @@ _FAMILIES = """
 
 
 class InheritanceLaws:
-    @ew.law(example=_FAMILIES % 40)
+    @ew.law(example=_FAMILIES % 64)
     def segregates_fairly(self: Any, before: ew.Context, after: ew.Context) -> Any:
         """Without chromosomes, either allele of a parent is passed on half the time, whatever happens at other loci."""
         for loci in _sets(self, before):
@@ -47,10 +47,12 @@ class InheritanceLaws:
         yield (first | second).all(axis=(1, 2)), ew.exactly(True)
         yield second[..., order[0]][known[..., order[0]]], ew.stats.bernoulli(0.5)
         yield (second[:, 0, 0] == second[:, 1, 0])[known[..., 0].all(axis=1)], ew.stats.bernoulli(0.5)
-        for one, other in [*itertools.pairwise(order), (order[0], order[3])]:
+        for rank, (one, other) in enumerate([*itertools.pairwise(order), (order[0], order[3])], 1):
             distance = position[other] - position[one] if chromosome[one] == chromosome[other] else np.inf
             recombined = (second[..., one] != second[..., other])[known[..., one] & known[..., other]]
-            yield recombined.sum(), ew.stats.binom(len(recombined), (1 - np.exp(-distance / 50)) / 2)
+            chance = (1 - np.exp(-distance / 50)) / 2
+            yield recombined.sum(), ew.stats.binom(len(recombined), chance)
+            yield 1 + before.plan[1].switches[rank : rank + 1], ew.exactly(1 + chance)
 
 
 def _sets(inheritance: Any, now: ew.Context) -> list[Loci]:

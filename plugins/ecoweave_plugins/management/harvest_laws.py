@@ -33,8 +33,10 @@ _STOCKS = """
       old: {use: variable, per: cell, initial: 2 * cell}
       whole: {use: variable, per: replicate, initial: 50}
       more: {use: variable, per: replicate, initial: 30}
+      krill: {use: variable, per: replicate, type: integer, initial: 9000}
     processes:
       netting: {use: harvest, counts: [fry, fish], quota: 20.5}
+      sieving: {use: harvest, counts: krill, quota: 2000}
       angling: {use: harvest, counts: [fry, fish], per: cell, quota: 1 + 16 * cell}
       trawling: {use: harvest, counts: [fry, fish], rate: 0.1 + 0.2 * cell}
       culling: {use: harvest, counts: [young, old], quota: 6.4, where: cell > 0}

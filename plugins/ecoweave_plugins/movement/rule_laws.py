@@ -96,6 +96,13 @@ class NormalTurningLaws:
         """One with no heading starts with any, and each turn starts from the last move's heading."""
         return self._turns(before, after)
 
+    @ew.law(example=_turning("cell_size: 1", 8, 8, variance="0.012", heading="90", start="count: 2"), vary=False)
+    def keeps_its_rarest_turns(self: Any, before: ew.Context, after: ew.Context) -> Any:
+        """With a very small variance, a turn either way still has the chance of the normal tail."""
+        chances = np.diff(before.plan[2], prepend=0)
+        yield chances[[1, -1]], ew.exactly(ew.stats.norm.sf(0.5 / math.sqrt(0.012)))
+        yield self._turns(before, after)
+
     @ew.law(example=_turning("columns: 3, rows: 2", 24, 8, variance="9", heading="255 * (id % 4 < 2)"), vary=False)
     def turns_on_from_a_refusal(self: Any, before: ew.Context, after: ew.Context) -> Any:
         """Where a move is refused, the next turn starts from the refused heading."""

@@ -72,6 +72,11 @@ class SettlementLaws:
         """Without a need for mates, it is still only the earlier residents that crowd a place."""
         return self._settles(before, after, 0, together=True)
 
+    @ew.law(example=_standing("per: wood"), given={"needs_mate": False}, vary=False)
+    def may_mind_nobody(self: Any, before: ew.Context, after: ew.Context) -> Any:
+        """With no capacity and no need for mates, each settles by its own chance alone."""
+        return self._settles(before, after, 0, together=True)
+
     @ew.law(example=_walking(_CROWDED, "lockstep"), vary=False)
     def fills_with_the_nearest_first(self: Any, before: ew.Context, after: ew.Context) -> Any:
         """In lockstep, each decides once a visit, by those who settled at earlier moves, and stops where it settles."""

@@ -1,12 +1,14 @@
 """Where each cell lies."""
 
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, ClassVar
 
 import numpy as np
 
 import ecoweave as ew
 from ecoweave_plugins.refusals import without_bounds
 from ecoweave_plugins.space.grid import require_grid
+from ecoweave_plugins.space.map_laws import WORKED_MAPS
 
 
 @ew.component
@@ -23,6 +25,7 @@ class CellCoordinates(ew.Process):
           centre: {use: cell_coordinates}
           founders: {use: founders, count: 40}
     """
+    example_files: ClassVar[Mapping[str, str]] = WORKED_MAPS
 
     def declare(self, model: ew.Declaration) -> None:
         grid = require_grid(model, bounded=True)
@@ -42,6 +45,12 @@ class CellCoordinates(ew.Process):
         animals = after.all()
         for name in ("column", "row", "x", "y"):
             yield animals[f"{after.name}_{name}"], ew.exactly(np.asarray(animals[name]))
+
+    @ew.law(example="setup: {land: {use: map, file: model.asc}, centre: {use: cell_coordinates}}", vary=False)
+    def follows_a_maps_corner(self, before: ew.Context, after: ew.Context) -> Any:
+        """On a map, x rises from its western edge, and y falls from its northern."""
+        yield after.map("cell")["centre_x"], ew.exactly([1125, 1375, 1625] * 2)
+        yield after.map("cell")["centre_y"], ew.exactly([2875] * 3 + [2625] * 3)
 
     @ew.law(at_setup=True, vary=False)
     def needs_bounds(self, before: ew.Context, after: ew.Context) -> Any:

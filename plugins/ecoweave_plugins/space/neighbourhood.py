@@ -31,7 +31,7 @@ _ON_CELLS = """
 """
 _ON_A_RING = """
         setup:
-          landscape: {use: lattice, columns: 6, rows: 5, wrap: %s}
+          landscape: {use: lattice, columns: 12, rows: 9, cell_size: 0.5, wrap: %s}
           all_cells: {use: neighbourhood, of: cell, radius: 9}
           pond: {use: sites, table: %s}
           near: {use: neighbourhood, per: pond, of: 1 + pond_x, kernel: exponential, scale: 2, radius: 2.9}

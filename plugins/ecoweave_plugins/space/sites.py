@@ -232,6 +232,12 @@ class Sites(ew.Process[bool]):
         cases |= {"[a, b, B]": "as numbers 2 and 3", "[a, Total]": "cannot name a site"}
         return verdicts("setup: {pond: {use: sites, names: @}}", cases)
 
+    @ew.law(at_setup=True, vary=False)
+    def needs_a_column_of_names(self, before: ew.Context, after: ew.Context) -> Any:
+        """The sites' names are in the column `name`, or else in one that is named after the entry."""
+        cases = {"name": "", "pond": "", "lake": "there is no column 'name'"}
+        return verdicts("setup: {pond: {use: sites, table: t.csv}}", cases, {"t.csv": "@,area\nmill,1"})
+
 
 def _fault_in(names: list[str] | tuple[str, ...]) -> tuple[int, str] | None:
     """The first row whose name will not do, and why."""
