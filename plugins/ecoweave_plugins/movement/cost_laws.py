@@ -286,3 +286,8 @@ class OutwardLaws:
             walker.go(pick({each: chances[each] / factor ** _eighths(each, outward) for each in chances}))
 
         return walks(before, after, move, *(before.all()[each] for each in (self.bias, self.decay, self.halfway)))
+
+    @ew.law(example=cost_walk("use: outward_bias, bias: 4", land="cell_size: 1", heading="0", moves="4"), vary=False)
+    def rounds_the_way_out(self: Any, before: ew.Context, after: ew.Context) -> Any:
+        """Straight outward is the nearest eighth of a turn: from three cells along and one aside, it is along."""
+        return self.leads_away_and_fades(before, after)
