@@ -75,14 +75,13 @@ def test_bad_input_is_refused_and_nothing_is_written(folder, arguments, message)
 
 
 @pytest.mark.parametrize(
-    "settings", [{"NUMBA_BOUNDSCHECK": "0"}, pytest.param({}, marks=pytest.mark.long)], ids=["cached", "bounds checked"]
+    "flags", [["--noconftest"], pytest.param([], marks=pytest.mark.long)], ids=["cached", "bounds checked"]
 )
-def test_a_new_plugin_installs_runs_and_passes_its_own_tests(folder, settings):
-    """Left to themselves, its tests compile every kernel again, with bounds checked."""
+def test_a_new_plugin_installs_runs_and_passes_its_own_tests(folder, flags):
+    """Its conftest.py has bounds checked, for which every kernel is compiled again."""
     assert cli("new", "My-Predators", "--plugin").status == 0
     site = folder / "site"
-    path = os.pathsep.join([str(site), os.environ.get("PYTHONPATH", "")])
-    environment = os.environ | settings | {"PYTHONPATH": path}
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(site), os.environ.get("PYTHONPATH", "")])}
 
     def python(*arguments):
         done = subprocess.run([sys.executable, "-m", *arguments], env=environment, capture_output=True, text=True)
@@ -95,7 +94,7 @@ def test_a_new_plugin_installs_runs_and_passes_its_own_tests(folder, settings):
     with ew.open("out.h5") as result:
         assert result.versions["my-predators:my_predators"] == "0.1.0"
         assert result["kills"].sum() > 0
-    assert "2 passed" in python("pytest", "-q", "My-Predators")
+    assert "2 passed" in python("pytest", "-q", *flags, "My-Predators")
 
 
 def test_the_law_of_a_new_plugin_catches_a_wrong_equation(folder):
