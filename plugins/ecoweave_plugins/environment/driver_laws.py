@@ -44,6 +44,7 @@ _ZERO, _LINE = "fill: {@: zero}, ", "fill: {@: interpolate}, "
 _NEXT, _OWN, _ONE_YEAR = "covers: until_next", "covers: own_date", "first_year: 2021, last_year: 2021"
 _DAYS = [31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31]
 _ODD_HOURS = ("1 00:00,1", "1 05:00,2", "1 12:00,4", "2 00:00,8", "2 09:00,16", "3 00:00,32")
+_JITTERY = [f"0{1 + n // 1440} {n // 60 % 24:02}:{n % 60:02}:0{5 - n % 2 * 5},1" for n in range(2880)]
 _SEASONS = ("2001-12-15", "2002-03-15", "2002-06-15", "2002-09-15", "2002-12-15", "2003-03-15")
 _WEEKS, _QUARTERS = _spaced(168, [7] * 14), "year,month,rain\n2021,1,30\n2021,4,60\n2021,7,90\n"
 _GAPS = _monthly(2001, 1, [1, 2, 7, *[1] * 9, 10, -9999, "", 40, *[1] * 9, 4, 9])
@@ -111,6 +112,7 @@ _CASES = {
         _Case("year,month,rain\n2021,1,1\n2021,2,2\n2021,3,3\n2021,5,5", [1, 2, 3, 4, 5], _SUM + _LINE),
         _Case(_monthly(2020, 12, [1, 2]), [2, *[0] * 11], _ZERO + _ONE_YEAR),
         _Case(_dated("2021-01-28,1", "2021-02-04,2"), [1, 2, *[0] * 10], _ZERO + _ONE_YEAR),
+        _Case(_spaced(24, [1] * 366, "2020-12-31"), _DAYS, _SUM + "years: resampled"),
         _Case(_spaced(24 * 30, [30] * 11, "2020-12-03"), _DAYS[:9], _SUM + "first_year: 2021"),
     ),
     "{step: 1 day, steps: 2}": (
@@ -188,6 +190,12 @@ _CASES = {
         _Case(_spaced(6, [9, *range(8)], "2020-12-31 23:58:59"), [6, 22], _SUM + "first_year: 2021"),
         _Case(_spaced(5, [5] * 11, "2020-12-31 22:00"), [24, 24], _SUM + "first_year: 2021"),
         _Case(_spaced(1 / 12, [1] * 576, "2020-12-31 23:59:30"), [288, 288], _SUM),
+        _Case(_in_january(*_JITTERY), [1440, 1440], _SUM),
+        _Case(
+            _in_january("01 00:00:01,1", "01 12:00:00,2", "01 24:00:00,4", "02 12:00:00,8", "02 24:00:00,16"),
+            [6, 24],
+            _SUM + "first_year: 2021",
+        ),
         _Case(_spaced(1 / 12, [9, *[1] * 576], "2020-12-31 23:59:29"), [288, 288], _SUM + "first_year: 2021"),
     ),
     "{step: 1 week, steps: 3}": (

@@ -39,6 +39,7 @@ _STOCKS = """
       sieving: {use: harvest, counts: krill, quota: 2000}
       angling: {use: harvest, counts: [fry, fish], per: cell, quota: 1 + 16 * cell}
       trawling: {use: harvest, counts: [fry, fish], rate: 0.1 + 0.2 * cell}
+      gleaning: {use: harvest, counts: old, per: cell, quota: cell / 4}
       culling: {use: harvest, counts: [young, old], quota: 6.4, where: cell > 0}
       hunting: {use: harvest, counts: [young, old], per: cell, quota: 12.5}
       trapping: {use: harvest, counts: [young, old], rate: 0.1 + 0.2 * cell}

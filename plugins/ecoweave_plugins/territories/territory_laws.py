@@ -9,6 +9,7 @@ import numpy as np
 
 import ecoweave as ew
 from ecoweave_plugins.movement.walk_laws import MOVES, STRAIGHT, Cell, toward
+from ecoweave_plugins.refusals import verdicts
 from ecoweave_plugins.space.grid import Grid
 from ecoweave_plugins.tallies import Mark, Pick, by_replicate, outcomes, records, shuffled, tally
 from ecoweave_plugins.variables import FEMALE, MALE
@@ -138,6 +139,12 @@ class LayoutLaws:
     def may_give_each_cell_one(self, before: ew.Context, after: ew.Context) -> Any:
         """There can be as many territories as cells."""
         yield from _fill(after, [2, 1])
+
+    @ew.law(at_setup=True, vary=False)
+    def needs_a_count_that_fits(self, before: ew.Context, after: ew.Context) -> Any:
+        """A count must be a whole number, and no more than the cells."""
+        entries = "setup: {land: {use: lattice, columns: 2, rows: 1}, own: {use: territories, cells: true, count: @}}"
+        return verdicts(entries, {2: "", 1.5: "cannot make 1.5", 3: "cannot make 3"})
 
     @_cut(_SMALL_WOODS, "size: 4")
     def halves_most_compactly(self, before: ew.Context, after: ew.Context) -> Any:
