@@ -41,6 +41,7 @@ def _walking(settings: str, order: str) -> str:
 
 
 EXAMPLE = _standing(_CROWDED, 30, "true")
+_AMONG_FEMALES = _standing(_CROWDED, 2, "cell < 2", "cell < 4").replace("female_share: 0.3", "female_share: 1")
 
 
 class SettlementLaws:
@@ -70,6 +71,11 @@ class SettlementLaws:
     @ew.law(example=_standing(_CROWDED, 2, "cell < 2", "cell < 4"), given={"needs_mate": False}, vary=False)
     def may_mind_only_density(self: Any, before: ew.Context, after: ew.Context) -> Any:
         """Without a need for mates, it is still only the earlier residents that crowd a place."""
+        return self._settles(before, after, 0, together=True)
+
+    @ew.law(example=_AMONG_FEMALES, given={"needs_mate": False}, vary=False)
+    def counts_either_sex(self: Any, before: ew.Context, after: ew.Context) -> Any:
+        """Females alone crowd a place as much as any others."""
         return self._settles(before, after, 0, together=True)
 
     @ew.law(example=_standing("per: wood"), given={"needs_mate": False}, vary=False)
