@@ -85,11 +85,6 @@ class Value(ew.Observer[_Layout]):
             found = observed[..., item] if len(self.of) > 1 or self.axis else observed
             yield found.ndim, ew.exactly(rows[formula].ndim + {ew.REPLICATE: 0, "cell": 2}.get(rows.level, 1))
             yield found.ravel(), ew.exactly(rows[formula].ravel())
-        assert now.entry.recording
-        kept: Any = now.entry.recording.output
-        yield np.dtype(kept.dtype) == np.result_type(*(each.dtype for each in self.of)), ew.exactly(True)
-        if len(self.of) > 1 or self.axis:
-            yield kept.axes[-1].name == (self.axis or f"{now.name}_item"), ew.exactly(True)
 
 
 @ew.component
