@@ -8,7 +8,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from measuring import Figure
+from measuring import Figure, on_one_core
 
 ROOT, RELEASE = Path(__file__).parents[2], "64b9996"
 FINAL = {f"observe.{name}": {"use": "value", "of": name, "at": "end"} for name in ("abundance", "breeders")}
@@ -34,6 +34,7 @@ for _ in sys.stdin:
 """
 
 
+@on_one_core()
 def in_turns(trees, name, options, rounds):
     """For each tree, the CPU seconds of each round."""
     with tempfile.TemporaryDirectory() as folder:

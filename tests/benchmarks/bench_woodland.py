@@ -1,6 +1,5 @@
 """The three woodland models, beside RangeShiftR where that is installed, and the cost walk on a large map."""
 
-import subprocess
 import sys
 import tempfile
 import time
@@ -8,7 +7,7 @@ import tracemalloc
 from pathlib import Path
 
 import numpy as np
-from measuring import Figure, timer
+from measuring import Figure, in_turns_with, timer
 
 import ecoweave as ew
 
@@ -17,27 +16,21 @@ import rangeshifter
 from maps import write_tiff
 
 MAPS = Path(__file__).parents[2] / "specs" / "woodland"
-RUNS = {"expansion": (4, 1), "connectivity": (6, 1), "reintroduction": (500, 100)}
+RUNS = {"expansion": (4, 3), "connectivity": (6, 5), "reintroduction": (500, 400)}
 """Ours in one call, and RangeShiftR's."""
 
 
 def side_by_side(model, ours, theirs):
-    """Ours run again and again for as long as RangeShiftR does, so that both meet the same state of the machine."""
     timed, work = timer(f"woodland_{model}", replicates=ours), f"Woodland {model}"
     if not rangeshifter.is_installed():
         yield Figure(f"{work}, each of {ours} runs", timed()[0] / ours, "s")
         yield Figure(f"{work}, against RangeShiftR", None, "it is not installed")
         return
     with tempfile.TemporaryDirectory() as folder:
-        command = rangeshifter.command(model, MAPS, folder, theirs)
-        with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as process:
-            seconds = [timed()[0]]
-            while process.poll() is None:
-                seconds.append(timed()[0])
-            other = float(process.stdout.read().split()[-1]) / theirs
-    own = np.mean(seconds) / ours
+        output, runs = in_turns_with(rangeshifter.command(model, MAPS, folder, theirs), lambda: timed()[0], 3)
+    own, other = np.mean(runs) / ours, float(output.split()[-1]) / theirs
     yield Figure(f"{work}, each of {ours} runs", own, "s")
-    yield Figure("The same in RangeShiftR, on the other core", other, "s")
+    yield Figure("The same in RangeShiftR", other, "s")
     yield Figure(f"{work}, against RangeShiftR", other / own, "times as fast", at_least=25)
 
 

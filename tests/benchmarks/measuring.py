@@ -1,6 +1,8 @@
 """What the benchmarks share."""
 
+import contextlib
 import os
+import signal
 import statistics
 import subprocess
 import sys
@@ -49,6 +51,45 @@ def timed_run(spec, tries=1, **options):
     return statistics.median(seconds for seconds, _ in runs), runs[0][1]
 
 
+@contextlib.contextmanager
+def on_one_core():
+    """For this process and those that it starts. The cores of a virtual machine drift in speed each on its own."""
+    if not hasattr(os, "sched_setaffinity"):
+        yield
+        return
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {max(cores)})
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, cores)
+
+
+@on_one_core()
+def in_turns_with(command, work, seconds):
+    """A command's output, and what `work` gave each time: the command is held for it after every so many seconds."""
+    with tempfile.TemporaryFile("w+") as output:
+        process = subprocess.Popen(command, stdout=output, stderr=subprocess.DEVNULL, start_new_session=True)
+        found = []
+        try:
+            while process.returncode is None:
+                try:
+                    process.wait(seconds)
+                except subprocess.TimeoutExpired:
+                    os.killpg(process.pid, signal.SIGSTOP)
+                found.append(work())
+                if process.returncode is None:
+                    os.killpg(process.pid, signal.SIGCONT)
+        finally:
+            if process.poll() is None:
+                os.killpg(process.pid, signal.SIGKILL)
+        if process.returncode:
+            raise subprocess.CalledProcessError(process.returncode, command)
+        output.seek(0)
+        return output.read(), found
+
+
+@on_one_core()
 def in_turns(inner, outer):
     """The median of what `inner` and `outer` measure, and of their ratio.
 
