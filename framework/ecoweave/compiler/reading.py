@@ -9,7 +9,8 @@ import numpy as np
 from ecoweave.compiler.arrays import Traced, TracedTable, for_rows
 from ecoweave.compiler.graph import BOOL, INTEGER, Graph, Stored, Untraceable
 from ecoweave.state.catalogue import Access
-from ecoweave.state.rows import Rows, whole_column
+from ecoweave.state.readers import whole_column
+from ecoweave.state.rows import Rows
 from ecoweave.state.state import State
 from ecoweave.state.variables import INDIVIDUAL, REPLICATE, Array, Variable
 
