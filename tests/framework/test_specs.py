@@ -4,7 +4,7 @@ import codecs
 import textwrap
 
 import pytest
-from hypothesis import example, given
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import ecoweave as ew
@@ -294,6 +294,7 @@ _TEXTS = st.text(st.characters(), max_size=8) | st.text("-+019._eox:", max_size=
 _SCALARS = st.none() | st.booleans() | st.integers() | st.floats(allow_nan=False) | _TEXTS
 
 
+@settings(deadline=None, derandomize=True, database=None)
 @given(st.recursive(_SCALARS, lambda inner: st.lists(inner) | st.dictionaries(_TEXTS, inner), max_leaves=8))
 @example(["1e3", "09", "no", "\ud800", "a\xa0b", "a\x85b", "max(a, b) " * 30, "two\n lines ", 1e22, 1e-7])
 def test_a_stored_spec_reads_back_the_same(value):

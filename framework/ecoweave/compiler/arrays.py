@@ -157,8 +157,6 @@ class TracedTable:
 def for_rows(graph: Graph, wanted: int, values: Any, dtype: Any = None, shape: tuple[int, ...] = ()) -> Traced:
     """Values spread over the wanted rows, with this shape in each."""
     kind = np.dtype(_type_of(values) if dtype is None else dtype)
-    if not shape and isinstance(values, Traced) and values.nodes.shape == (1,) and values.wanted == wanted:
-        return Traced(graph, [graph.cast(values.nodes.item(), kind, wanted)], wanted)
     frame = Traced(graph, np.full((1, *shape), graph.true), wanted)
     spread = _row_by_row(lambda _, __, node: node, [frame, values], [BOOL, kind])
     if spread.nodes.shape != frame.nodes.shape:

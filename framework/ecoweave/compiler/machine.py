@@ -48,16 +48,19 @@ class Loop:
             (_slots(scalars, dtype).data, slot, function, _KINDS[dtype]) for slot, dtype, function in self._by_step
         ]
         call: Callable[[tuple[Any, ...], int], int]
-        ready = -1
+        ready = -1  # The rows that there is room and code for.
 
         def run(rows: int, given: Sequence[Array]) -> tuple[int, tuple[Array, ...]]:
             nonlocal call, room, ready
             if rows > ready:
                 if rows > self._most_rows:
                     return -1, ()
-                call, fixed_words, words_per_row, _ = self._compiled(rows >= _MANY_ROWS)
-                ready = rows + rows // 2 if len(room) else rows  # Rows that have grown once will grow again.
-                ready = min(ready, self._most_rows if rows >= _MANY_ROWS else min(self._most_rows, _MANY_ROWS - 1))
+                is_optimised = rows >= _MANY_ROWS
+                call, fixed_words, words_per_row, _ = self._compiled(is_optimised)
+                spare = rows // 2 if len(room) else 0  # Rows that have grown once will grow again.
+                ready = min(rows + spare, self._most_rows)
+                if not is_optimised:
+                    ready = min(ready, _MANY_ROWS - 1)
                 room = np.zeros(fixed_words + words_per_row * ready)
             try:
                 for slots, slot, function, kind in by_step:

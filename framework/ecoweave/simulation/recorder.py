@@ -194,7 +194,7 @@ class SeriesRecorder(_Recorder):
                 blame(error, self._entry, self._state)
 
     def arrays(self) -> dict[str, Array]:
-        values, taken = self._values[: self._taken - self._handed], np.array([self._taken])
+        values, taken = self._held, np.array([self._taken])
         return {"values": values, "taken": taken, "running": self._running, "weights": self._weights}
 
     def load(self, arrays: Mapping[str, Array]) -> None:
@@ -204,12 +204,17 @@ class SeriesRecorder(_Recorder):
         self._running[...], self._weights[...] = arrays["running"], arrays["weights"]
 
     def result(self) -> Observed:
-        return self._values[: self._taken - self._handed].swapaxes(0, 1)
+        return self._held.swapaxes(0, 1)
 
     def hand_over(self) -> Observed:
-        observed = _by_replicate(self._values[: self._taken - self._handed])
+        observed = _by_replicate(self._held)
         self._handed = self._taken
         return observed
+
+    @property
+    def _held(self) -> Array:
+        """The records that have not been handed over, by time."""
+        return self._values[: self._taken - self._handed]
 
     @property
     def nbytes(self) -> int:

@@ -126,7 +126,7 @@ def _named(root: tree.Root, population: str | None) -> Iterator[tuple[str | None
             children = node
         else:
             seen.add(id(node))
-            children = tuple([getattr(node, field.name) for field in node.__attrs_attrs__])  # type: ignore[attr-defined]
+            children = attrs.astuple(node, recurse=False)  # type: ignore[arg-type]
         match node:
             case tree.Root():
                 yield from ((population, name) for name in node.names)

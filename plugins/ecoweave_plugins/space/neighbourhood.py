@@ -11,6 +11,7 @@ from ecoweave import kinds, parameter
 from ecoweave_plugins.refusals import verdicts
 from ecoweave_plugins.space.link_laws import by_place, every_weight
 from ecoweave_plugins.space.links import Linking, Links
+from ecoweave_plugins.space.regions import WOODS
 from ecoweave_plugins.space.sites import SITE_FILES, SITE_SETUP
 
 _EACH_SHAPE = f"""{SITE_SETUP}
@@ -36,12 +37,7 @@ _ON_A_RING = """
           pond: {use: sites, table: %s}
           near: {use: neighbourhood, per: pond, of: 1 + pond_x, kernel: exponential, scale: 2, radius: 2.9}
 """
-_WOODS = """
-        setup:
-          landscape: {use: lattice, columns: 4, rows: 4, cell_size: 3}
-          wood: {use: regions, patches: "cell in [0, 3, 4, 5, 7, 13]"}
-          near: {use: neighbourhood, per: wood, of: wood_area, kernel: cauchy, scale: 5, radius: 9}
-"""
+_WOODS = WOODS + "      near: {use: neighbourhood, per: wood, of: wood_area, kernel: cauchy, scale: 5, radius: 9}"
 _BESIDE_A_TUBE = """
         setup:
           landscape: {use: lattice, columns: 6, wrap: [x]}

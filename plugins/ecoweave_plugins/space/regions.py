@@ -15,7 +15,7 @@ from ecoweave_plugins.space.maps import EXAMPLE_FILES, EXAMPLE_SETUP
 from ecoweave_plugins.space.resampling import ReadsMaps, overlay
 
 MOST_REGIONS = 5000
-_WOODS = """
+WOODS = """
     setup:
       landscape: {use: lattice, columns: 4, rows: 4, cell_size: 3}
       wood: {use: regions, patches: "cell in [0, 3, 4, 5, 7, 13]"}
@@ -119,7 +119,7 @@ class Regions(RegionLaws, ReadsMaps, ew.Process[None]):
             raise model.refuse(f"there is no cell where {self.patches}", "patches")
         return list(range(1, count + 1)), numbered.ravel() - 1
 
-    @ew.law(example=_WOODS, vary=False)
+    @ew.law(example=WOODS, vary=False)
     def measures_each(self, before: ew.Context, after: ew.Context) -> Any:
         """A region's x and y are the means over its cells, and its area is their sum."""
         woods = after.map("wood")
