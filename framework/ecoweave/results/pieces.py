@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from ecoweave.results.safe_file import uncache
 from ecoweave.state.variables import Array
 
 _BLOCK = 2**20
@@ -25,6 +26,7 @@ def write_whole(path: Path, blocks: Iterable[Any], durable: bool) -> None:
             if durable:
                 file.flush()
                 os.fsync(file.fileno())
+                uncache(file.fileno())
         os.replace(draft, path)
     finally:
         draft.unlink(missing_ok=True)
@@ -68,6 +70,11 @@ class Piece:
         for name, (code, shape) in header["arrays"].items():
             self._places[name] = (offset, np.dtype(code), shape)
             offset += np.dtype(code).itemsize * math.prod(shape)
+
+    def release(self) -> None:
+        """Say that it will not be read again soon."""
+        with self._path.open("rb") as file:
+            uncache(file.fileno())
 
     def names(self, prefix: str = "") -> list[str]:
         """The arrays whose names start with this, without it."""

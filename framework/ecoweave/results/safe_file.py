@@ -8,13 +8,26 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+_LARGE, _STRETCH = 2**21, 2**24
+
+
+def uncache(descriptor: int) -> None:
+    """Let the system reuse the memory that holds a large file, as far as that is on the disk.
+
+    Writing into memory that has just been used is several times quicker than writing into fresh memory, above all on a
+    virtual machine, and gigabytes of records then push nothing else out.
+    """
+    if hasattr(os, "posix_fadvise") and os.fstat(descriptor).st_size >= _LARGE:
+        with contextlib.suppress(OSError):  # It is only advice.
+            os.posix_fadvise(descriptor, 0, 0, os.POSIX_FADV_DONTNEED)
+
 
 class ShieldedFile:
     """From the first failure on, what is written stays in memory. Call `check` often, between calls to HDF5."""
 
-    def __init__(self, file: Any) -> None:
-        self._file = file
-        self._position = self._size = 0
+    def __init__(self, file: Any, durable: bool) -> None:
+        self._file, self._durable = file, durable
+        self._position = self._size = self._unsynced = 0
         self._failure: OSError | None = None
         self._unwritten: list[tuple[int, bytes]] = []
         self.interrupts: list[tuple[Any, int]] = []
@@ -50,6 +63,11 @@ class ShieldedFile:
             self._file.seek(self._position)
             while left and not self._failure:
                 left = left[self._file.write(left) :]
+            self._unsynced += len(whole)
+            if self._durable and self._unsynced >= _STRETCH and not self._failure:
+                self._unsynced = 0
+                os.fsync(self._file.fileno())
+                uncache(self._file.fileno())
         except OSError as error:
             self._failure = OSError(error.errno, error.strerror)
         if self._failure:
@@ -73,7 +91,7 @@ class ShieldedFile:
 def safe_file(path: Path, durable: bool) -> Iterator[ShieldedFile]:
     """A new file. Ctrl-C waits for the next `check`, since inside one of its methods it too would be a failure."""
     with path.open("wb+", buffering=0) as raw, contextlib.ExitStack() as handlers:
-        file = ShieldedFile(raw)
+        file = ShieldedFile(raw, durable)
         for number in (signal.SIGINT, signal.SIGTERM):
             if callable(handler := signal.getsignal(number)) and threading.current_thread() is threading.main_thread():
                 signal.signal(number, lambda number, _, own=handler: file.interrupts.append((own, number)))  # type: ignore[misc]

@@ -65,6 +65,8 @@ def join(spec: Spec, unfinished: Unfinished, mark: str, kept: int, output: Path)
                     elif position == 0:
                         for block in records_of(batch).series(name, math.prod(spec.layout.shape(name))):
                             writer.write(name, *block)
+                if position == len(batch.scenarios) - 1:
+                    records_of(batch).release()
                 reached = batch.replicates.stop
             if reached != spec.replicates:
                 raise changed
@@ -78,6 +80,10 @@ class _Records:
     def __init__(self, batch: _Done, pieces: Sequence[Piece]) -> None:
         self._scenarios, self._replicates, self._pieces = batch.scenarios, batch.replicates, pieces
         self._starts: dict[str, Array] = {}
+
+    def release(self) -> None:
+        for piece in self._pieces:
+            piece.release()
 
     def series(self, name: str, values_each: int) -> Iterator[tuple[Sequence[int], range, Array]]:
         """Blocks of all the batch's scenarios: whole scenarios, or else some replicates of one."""
