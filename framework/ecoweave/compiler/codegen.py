@@ -92,9 +92,10 @@ class Generator:
             return builder.load(builder.bitcast(builder.gep(base, [_WORD(offset)]), _POINTER.as_pointer()))
 
         # A tuple's items follow its fixed part, and an array's data are the first thing after its object header.
+        count = len(self._code.arrays)
         *arrays, scalars, room = (
             pointer_at(pointer_at(held, tuple.__basicsize__ + 8 * number), object.__basicsize__)
-            for number in range(self._code.arrays + 2)
+            for number in (*self._code.arrays, count, count + 1)
         )
         # A vector that lies across two lines of the cache takes twice as long.
         room = builder.gep(room, [builder.and_(builder.neg(builder.ptrtoint(room, _WORD)), _WORD(63))])
@@ -115,13 +116,13 @@ class Generator:
     def _write_loops(self) -> Any:
         """A function of its own, for only its arguments can be declared not to overlap."""
         code = self._code
-        pointers = 1 + code.arrays + len(self._buffered) + sum(store.is_state for store in code.stores)
+        pointers = 1 + len(code.arrays) + len(self._buffered) + sum(store.is_state for store in code.stores)
         function = ir.Function(self.module, ir.FunctionType(_WORD, [_WORD, *[_POINTER] * pointers]), "loops")
         function.attributes.add("noinline")
         for argument in function.args[1:]:
             argument.add_attribute("noalias")
         rows, self._scalars, *rest = function.args
-        self._arrays, others = rest[: code.arrays], iter(rest[code.arrays :])
+        self._arrays, others = rest[: len(code.arrays)], iter(rest[len(code.arrays) :])
         self._buffers = {number: next(others) for number in self._buffered}
         self._targets = [next(others) if store.is_state else self._arrays[store.array] for store in code.stores]
         self._builder = builder = ir.IRBuilder(function.append_basic_block())

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ecoweave.compiler.arrays import Traced, for_rows
-from ecoweave.compiler.graph import INTEGER, Untraceable
+from ecoweave.compiler.graph import INTEGER, Steady, Untraceable
 from ecoweave.compiler.reading import Trace
 from ecoweave.formulas import functions, numpy_backend, terms, tree
 from ecoweave.formulas.formula import Formula
@@ -69,13 +69,14 @@ class _Walk:
     @functools.cached_property
     def _scenario(self) -> Traced:
         trace = self._trace
-        array = trace.graph.array(lambda state: np.ascontiguousarray(state.replicates.members, INTEGER), "@members")
+        members = Steady(lambda state: np.ascontiguousarray(state.replicates.members, INTEGER))
+        array = trace.graph.array(members, "@members")
         return Traced(trace.graph, [trace.graph.load(array, INTEGER, trace.replicate())], self._rows.wanted)
 
     def _headcount(self) -> Traced:
         trace, graph = self._trace, self._trace.graph
         trace.state.require_individuals()
-        starts, replicate = graph.array(lambda state: state.individuals.starts, "@starts"), trace.replicate()
+        starts, replicate = graph.array(Steady(lambda state: state.individuals.starts), "@starts"), trace.replicate()
         first, last = (graph.load(starts, INTEGER, replicate, 1, offset) for offset in (0, 1))
         return Traced(graph, [graph.add("subtract", INTEGER, last, first)], self._rows.wanted).astype(float)
 

@@ -25,7 +25,19 @@ class Stored(NamedTuple):
     is_of_individuals: bool
 
 
-Source = Callable[[State], Array] | Stored
+class Steady(NamedTuple):
+    """An array that need not be asked for again until individuals come or go."""
+
+    fetch: Callable[[State], Array]
+
+
+class Given(NamedTuple):
+    """An array that the loop's caller hands in."""
+
+    name: str
+
+
+Source = Callable[[State], Array] | Stored | Steady | Given
 
 
 class Node(NamedTuple):
@@ -62,7 +74,8 @@ class Code(NamedTuple):
     """All that decides the machine code. The values of parameters are not in it."""
 
     nodes: tuple[Node, ...]
-    arrays: int
+    arrays: tuple[int, ...]
+    """For each of the graph's arrays, its position among those that the code is called with."""
     checks: tuple[int, ...]
     stores: tuple[Store, ...]
     counted: int | None
@@ -104,7 +117,7 @@ class Graph:
         return self.add("scalar", dtype, detail=len(self.scalars) - 1)
 
     def array(self, source: Source, key: Hashable = None) -> int:
-        """The number of the array that `source` gives before each call. It must be contiguous."""
+        """The number of the array that `source` gives, which must be contiguous. A function is asked before each call."""
         return self.sources.setdefault(source if key is None else key, (len(self.sources), source))[0]
 
     def load(self, array: int, dtype: DType, position: int, width: int = 1, item: int = 0) -> int:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ecoweave.compiler.graph import BOOL, FLOAT, INTEGER, Code, DType, Graph, Source, Store, Stored
+from ecoweave.compiler.graph import BOOL, FLOAT, INTEGER, Code, DType, Given, Graph, Source, Steady, Store, Stored
 from ecoweave.kernels.kernel import load_numba
 from ecoweave.state.state import State
 from ecoweave.state.variables import Array
@@ -20,17 +20,20 @@ _MOST_PENDING = 2**21
 """Values that may wait to be stored. More would add much to a run's memory, and lie outside the cache."""
 _KINDS = {BOOL: (bool, np.bool_), INTEGER: (int, np.int64), FLOAT: (float,)}
 
-Run = Callable[[int, Sequence[Array]], tuple[int, tuple[Array, ...]]]
+Run = Callable[[int, Sequence[Array]], tuple[int, Sequence[Array]]]
 
 
 class Loop:
-    """A finished graph. Its first `given` arrays are the caller's, and the others come from the graph's sources."""
+    """A finished graph. Its arrays go in this order: the given, the stored, the steady, and those fetched each time."""
 
-    def __init__(self, graph: Graph, stores: Sequence[Store], counted: int | None = None, given: int = 0) -> None:
-        code = Code(tuple(graph.nodes), len(graph.sources), tuple(graph.checks), tuple(stores), counted)
+    def __init__(self, graph: Graph, stores: Sequence[Store], counted: int | None = None) -> None:
+        sources = [source for _, source in graph.sources.values()]
+        order = sorted(range(len(sources)), key=lambda number: _rank(sources[number]))
+        self.positions = tuple(map(order.index, range(len(order))))
+        code = Code(tuple(graph.nodes), self.positions, tuple(graph.checks), tuple(stores), counted)
         self._compiled = functools.cache(functools.partial(machine_code, code))
         self._most_rows = _MOST_PENDING // max(sum(len(store.items) for store in stores if store.is_state), 1)
-        self._gather = _gatherer([source for _, source in graph.sources.values()][given:])
+        self._steady, self._functions = _gatherer(sources), [each for each in sources if callable(each)]
         self._scalars = np.zeros(len(graph.scalars))
         self._by_step = [(slot, *scalar) for slot, scalar in enumerate(graph.scalars) if callable(scalar[1])]
         for slot, (dtype, value) in enumerate(graph.scalars):
@@ -43,15 +46,17 @@ class Loop:
         If the count is negative it has changed no variable, and the work is for plain numpy to do: that is how errors
         come to be the same. Streams may have been drawn from.
         """
-        gather, scalars, room = self._gather, self._scalars.copy(), np.empty(0)
+        functions, scalars, room, table = self._functions, self._scalars.copy(), np.empty(0), state.individuals
+        steady: Sequence[Array] = ()
+        columns = None  # As they were when `steady` was gathered.
         by_step: list[Any] = [
             (_slots(scalars, dtype).data, slot, function, _KINDS[dtype]) for slot, dtype, function in self._by_step
         ]
         call: Callable[[tuple[Any, ...], int], int]
         ready = -1  # The rows that there is room and code for.
 
-        def run(rows: int, given: Sequence[Array]) -> tuple[int, tuple[Array, ...]]:
-            nonlocal call, room, ready
+        def run(rows: int, given: Sequence[Array]) -> tuple[int, Sequence[Array]]:
+            nonlocal call, room, ready, steady, columns
             if rows > ready:
                 if rows > self._most_rows:
                     return -1, ()
@@ -67,26 +72,29 @@ class Loop:
                     if not isinstance(value := function(state.step), kind):
                         return -1, ()
                     slots[slot] = value
-                arrays = (*given, *gather(state), scalars, room)
+                if columns is not table.columns:
+                    steady, columns = self._steady(state), table.columns
+                arrays = [*given, *steady]
+                for function in functions:
+                    arrays.append(function(state))
             except Exception:  # Plain numpy says what is wrong, if it needs this value at all.
                 return -1, ()
-            return call(arrays, rows) if rows else 0, arrays
+            return call((*arrays, scalars, room), rows) if rows else 0, arrays
 
         return run
 
 
+def _rank(source: Source) -> int:
+    if isinstance(source, Stored):
+        return 1 if source.is_of_individuals else 2
+    return 0 if isinstance(source, Given) else 3 if isinstance(source, Steady) else 4
+
+
 def _gatherer(sources: Sequence[Source]) -> Callable[[State], Sequence[Array]]:
-    """The sources' arrays in order. Stored columns are fetched without a call for each."""
-    stored = [each for each in sources if isinstance(each, Stored)]
-    of_individuals = [each for each in stored if each.is_of_individuals]
-    of_places = [each for each in stored if not each.is_of_individuals]
-    functions = [each for each in sources if not isinstance(each, Stored)]
-    columns, fixed = (_items([each.name for each in kind]) for kind in (of_individuals, of_places))
-    found = [*map(id, (*of_individuals, *of_places, *functions))]
-    in_order = _items([found.index(id(each)) for each in sources])
-    return lambda state: in_order(
-        (*columns(state.individuals.columns), *fixed(state.fixed), *[function(state) for function in functions])
-    )
+    """The stored and the steady arrays. Stored columns are fetched without a call for each."""
+    stored, steady = ([each for each in sources if isinstance(each, kind)] for kind in (Stored, Steady))
+    columns, fixed = (_items([name for name, is_own in stored if is_own == own]) for own in (True, False))
+    return lambda state: (*columns(state.individuals.columns), *fixed(state.fixed), *[f(state) for (f,) in steady])
 
 
 def _items(keys: Sequence[Any]) -> Callable[[Any], Sequence[Any]]:

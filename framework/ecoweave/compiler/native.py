@@ -11,7 +11,7 @@ from ecoweave.state.streams import FOR_EACH, STREAM
 
 _CALLED = {
     FLOAT: """exp exp2 expm1 log log2 log10 log1p sin cos tan sinh cosh tanh arcsin arccos arctan arctan2 hypot cbrt
-    float_power floor_divide remainder fmod minimum maximum fmin fmax sign""".split(),  # noqa: SIM905
+    float_power logaddexp floor_divide remainder fmod minimum maximum fmin fmax sign""".split(),  # noqa: SIM905
     INTEGER: ["floor_divide", "remainder", "sign"],
 }
 """Not `power`, for which numpy takes short cuts that depend on how it is called."""

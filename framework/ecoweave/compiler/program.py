@@ -8,13 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ecoweave.compiler.arrays import Reshaped, Traced
-from ecoweave.compiler.graph import BOOL, DType, Store, Untraceable
+from ecoweave.compiler.graph import BOOL, DType, Steady, Store, Untraceable
 from ecoweave.compiler.machine import Loop
-from ecoweave.compiler.reading import Trace, is_compilable
+from ecoweave.compiler.reading import Trace
 from ecoweave.compiler.rows import TracedContext
 from ecoweave.components.entry import Entry
 from ecoweave.components.outputs import Series
 from ecoweave.components.process import defines
+from ecoweave.state.catalogue import is_compilable
 from ecoweave.state.state import State
 from ecoweave.state.variables import INDIVIDUAL
 
@@ -86,7 +87,8 @@ def _traced(entry: Entry, trace: Trace) -> list[Sighting]:
 
 def _output(trace: Trace, items: list[int], dtype: DType) -> Store:
     level, width = trace.level, len(items)
-    return Store(trace.graph.array(lambda state: np.empty(state.sizes[level] * width, dtype)), tuple(items), False)
+    room = Steady(lambda state: np.empty(state.sizes[level] * width, dtype))
+    return Store(trace.graph.array(room), tuple(items), False)
 
 
 class Program:
@@ -100,5 +102,7 @@ class Program:
         stores += [each.store for each in sightings]
         counted = self.singled_out[0] if self.singled_out else None
         if counted is not None:
-            stores.append(_output(trace, [counted], BOOL))  # The last array says which rows were singled out.
+            stores.append(_output(trace, [counted], BOOL))
         self.loop = Loop(graph, stores, counted)
+        self.mask = self.loop.positions[stores[-1].array] if self.singled_out else -1
+        """The position of the array that says which rows were singled out."""

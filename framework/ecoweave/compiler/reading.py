@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ecoweave.compiler.arrays import Traced, TracedTable, for_rows
-from ecoweave.compiler.graph import BOOL, INTEGER, Graph, Stored, Untraceable
-from ecoweave.state.catalogue import Access
+from ecoweave.compiler.graph import BOOL, INTEGER, Graph, Steady, Stored, Untraceable
+from ecoweave.state.catalogue import Access, is_compilable
 from ecoweave.state.readers import whole_column
 from ecoweave.state.rows import Rows
 from ecoweave.state.state import State
@@ -67,7 +67,7 @@ class Trace:
 
     def table(self, values: Array) -> TracedTable:
         held = np.ascontiguousarray(values)
-        return TracedTable(self.graph, self.graph.array(lambda _: held), held)
+        return TracedTable(self.graph, self.graph.array(Steady(lambda _: held)), held)
 
     def column(self, name: str) -> int:
         """The number of a stored variable's array."""
@@ -188,7 +188,3 @@ def _shaped(values: Array, shape: tuple[int, ...]) -> Array:
     if values.shape[1:] != shape:
         raise Untraceable("values of another shape")
     return np.ascontiguousarray(values)
-
-
-def is_compilable(function: Any) -> bool:
-    return getattr(function, "is_compilable", False) is True

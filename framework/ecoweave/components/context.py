@@ -1,12 +1,13 @@
 """What a component is handed when its turn comes."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, Generic
 
 import numpy as np
 from typing_extensions import TypeVar
 
 from ecoweave.components.entry import Entry
+from ecoweave.components.memo import Memo
 from ecoweave.errors import ComponentError
 from ecoweave.formulas.formula import Formula
 from ecoweave.state.clock import Clock
@@ -22,7 +23,7 @@ Plan = TypeVar("Plan", default=Any)
 class Context(Generic[Plan]):
     """One entry's view of the batch. By convention the argument is called `now`."""
 
-    __slots__ = ("_access", "_candidates", "_entry", "_parts", "_selected", "_state", "spawned")
+    __slots__ = ("_access", "_candidates", "_entry", "_memo", "_parts", "_selected", "_state", "spawned")
 
     def __init__(self, state: State, entry: Entry, candidates: Rows | None = None, spawned: bool = False) -> None:
         self._state = state
@@ -31,6 +32,7 @@ class Context(Generic[Plan]):
         self._candidates = candidates
         self._selected: Rows | None = None
         self._parts: dict[int, Context] | None = None
+        self._memo: Memo | None = None
         self.spawned = spawned
         """In `initialise`: whether the new individuals came from `spawn`, and not from outside."""
 
@@ -139,6 +141,17 @@ class Context(Generic[Plan]):
     def touch(self) -> None:
         """Refresh derived variables after a kernel has written to columns, to read them within the same step."""
         self._state.forget(self._access.changed)
+
+    def memo(self, apart_from: Iterable[Formula] = ()) -> dict[str, Any]:
+        """A dict in which `step` can keep rows, whole columns and formulas' values for its next turn.
+
+        It comes back empty if individuals have come or gone, if a declared variable of places or replicates has been
+        written to, or if any formula of the entry or its parts could give other values. It may be empty at any time.
+        `apart_from` has the formulas whose values are not kept, and must be the same at each turn.
+        """
+        if self._memo is None:
+            self._memo = Memo(self._state, self._entry, apart_from)
+        return self._memo.contents()
 
     def alive(self, individuals: Rows) -> Array:
         """For invariants: whether each of these individuals, from this context or another, is present in this one."""

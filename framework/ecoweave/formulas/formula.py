@@ -19,6 +19,8 @@ from ecoweave.state.variables import Array, Variable
 _LARGEST = float(np.finfo(float).max)
 _LONG = 4
 """With this many operations, a formula is quicker compiled."""
+MANY_ROWS = 2000
+"""Over so many rows, an operation of numpy takes about as long again as its call."""
 
 
 @attrs.frozen(kw_only=True)
@@ -78,7 +80,7 @@ class Formula:
         term, function = self._root.term, numpy_backend.evaluator(self._root.term)
         dtype, names, (bounds, checked) = np.dtype(self.dtype), self._root.names, self._checking()
         low, high = (bounds or Bounds()).range
-        rule = f"{self._label} must be {bounds}"
+        rule, operations = f"{self._label} must be {bounds}", _operations(term)
         name = term.name if isinstance(term, tree.Read) else ""
         constant = term.value if isinstance(term, tree.Constant) else None
 
@@ -108,10 +110,10 @@ class Formula:
 
         def evaluate_long(rows: Rows, fresh: bool) -> Array:
             shortcut = rows._state.shortcut
-            found = shortcut(self, rows) if shortcut else None
+            found = shortcut(self, rows) if shortcut and (operations >= _LONG or rows._size >= MANY_ROWS) else None
             return evaluate(rows, fresh) if found is None else found
 
-        return fill if constant is not None else evaluate_long if _operations(term) >= _LONG else evaluate
+        return fill if constant is not None else evaluate_long if operations > 1 else evaluate
 
     def _checking(self) -> tuple[Bounds | None, np.dtype[Any]]:
         """The bounds that its values are held to in a run, and the type that they have then."""

@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pluggy
@@ -101,7 +101,8 @@ class Batch:
             # A plugin that wraps each entry must see the state between them.
             groups = [entries] if offers and not self._is_wrapped else [(entry,) for entry in entries]
             turns += [self._turns.get(group) or self._turn_of(group, offers) for group in groups]
-        return self._step_hooks.setdefault(acting, _manager([*turns, *self._plugins]).hook.ecoweave_step)
+        step = _Step(turns)
+        return self._step_hooks.setdefault(acting, _manager([step, *self._plugins]).hook.ecoweave_step)
 
     def _turn_of(self, entries: tuple[Entry, ...], offers: bool) -> "_Turn":
         actors = {entry: self._actors[entry] for entry in entries}
@@ -133,8 +134,10 @@ class Batch:
 
     def close(self) -> None:
         """Free the state and records now: a batch is a web of cycles, which the collector may leave for long."""
-        for part in (*self._actors.values(), *self._turns.values(), *self._state.views()):
+        for part in (*self._actors.values(), *self._state.views()):
             vars(part).clear()
+        self._turns.clear()
+        self._step_hooks.clear()
 
     def _actor_for(self, entry: Entry) -> BoundProcess | SeriesRecorder | TableRecorder:
         if entry.recording is None:
@@ -195,22 +198,30 @@ class _SetUp:
             batch._hooks.ecoweave_entry(batch=batch, entry=entry, phase="observe", call=actor.act)
 
 
-class _Turn:
-    """An entry as a plugin, for the steps at which it is due; or neighbours that may be compiled together."""
+class _Turn(NamedTuple):
+    """An entry, or neighbours that may be compiled together."""
 
-    def __init__(self, first: Entry, act: Callable[[], None]) -> None:
-        self._first, self._act = first, act
+    first: Entry
+    act: Callable[[], None]
+
+
+class _Step:
+    """The entries that are due at a step, as one plugin: pluggy's call for each would cost as much as a small entry."""
+
+    def __init__(self, turns: list[_Turn]) -> None:
+        self._turns = turns
 
     def __dir__(self) -> list[str]:
         return ["ecoweave_step"]
 
     @hookimpl
     def ecoweave_step(self, batch: Batch) -> None:
-        if batch._is_wrapped:
-            phase = "observe" if self._first.recording else "step"
-            batch._hooks.ecoweave_entry(batch=batch, entry=self._first, phase=phase, call=self._act)
-        else:
-            self._act()
+        for first, act in self._turns:
+            if batch._is_wrapped:
+                phase = "observe" if first.recording else "step"
+                batch._hooks.ecoweave_entry(batch=batch, entry=first, phase=phase, call=act)
+            else:
+                act()
 
 
 class _Caller:

@@ -15,6 +15,7 @@ from ecoweave.formulas.formula import Formula
 from ecoweave.simulation.processes import BoundProcess
 from ecoweave.simulation.recorder import SeriesRecorder
 from ecoweave.spec.model import Model
+from ecoweave.state.catalogue import Derivation
 from ecoweave.state.rows import Rows
 from ecoweave.state.state import State
 from ecoweave.state.variables import INDIVIDUAL, Array
@@ -41,6 +42,7 @@ class _Account:
     """What is known of some neighbours, or of a formula, from all the batches of their model."""
 
     work: float = 0.0
+    calls: int = 0
     programs: list[Any] | None = None
 
 
@@ -48,24 +50,26 @@ _ACCOUNTS: weakref.WeakKeyDictionary[Model, dict[Hashable, _Account]] = weakref.
 
 
 class FormulaShortcuts:
-    """Compiles the long formulas that plain components work out again and again."""
+    """Compiles the formulas and derived variables that plain components work out again and again."""
 
     def __init__(self, model: Model, least: float) -> None:
-        self._accounts, self._least = _ACCOUNTS.setdefault(model, {}), least
+        self._accounts, self._least, self._steps = _ACCOUNTS.setdefault(model, {}), least, model.clock.steps
         self._bound: dict[Hashable, Callable[[Rows], Array | None]] = {}
 
-    def __call__(self, formula: Formula, rows: Rows) -> Array | None:
-        key = (formula, rows._access.name, rows._state.catalogue, rows._access._is_for_maps)
+    def __call__(self, formula: Formula | Derivation, rows: Rows) -> Array | None:
+        access, state = rows._access, rows._state
+        key = (formula, access.name, state.catalogue, access._is_for_maps)
         if evaluate := self._bound.get(key):
             return evaluate(rows)
-        account = self._accounts.setdefault(key, _Account())
-        # How often it will be asked for is not known, and the call costs as much as a few of its operations.
-        account.work += (1 + len(rows) / _ROWS_PER_CALL) / 3
-        if account.work >= self._least:
+        account = self._accounts.get(key) or self._accounts.setdefault(key, _Account())
+        account.work += 1 + rows._size / _ROWS_PER_CALL
+        account.calls += 1
+        # What has been asked for often will probably go on being so.
+        if account.work * (self._steps / state.step if account.calls >= 10 <= state.step else 1) >= self._least:
             if account.programs is None:
-                account.programs = [None if rows._access._is_for_maps else LoneFormula.of(formula, rows)]
+                account.programs = [None if access._is_for_maps else LoneFormula.of(formula, rows)]
             (lone,) = account.programs
-            self._bound[key] = lone.bound(rows._state) if lone else lambda _: None
+            self._bound[key] = lone.bound(state, self._least > 0) if lone else lambda _: None
             return self._bound[key](rows)
         return None
 
@@ -111,7 +115,7 @@ class Neighbours:
         run, changed, level = program.loop.bound(state), program.changed, program.level
         plain: Sequence[Actor] = [self._actors[entry] for entry in program.entries]
         sightings = [
-            (recorder.record, each.store.array, (len(state.numbers), *each.shape))
+            (recorder.record, program.loop.positions[each.store.array], (len(state.numbers), *each.shape))
             for each in program.sightings
             if isinstance(recorder := self._actors[each.entry], SeriesRecorder)
         ]
@@ -123,7 +127,8 @@ class Neighbours:
                     state.restart_streams(entry.access.name)
                     actor.act()
                 return
-            state.forget(changed)
+            if changed:
+                state.forget(changed)
             for record, array, shape in sightings:
                 record(arrays[array].reshape(shape))
             if count:
@@ -131,7 +136,7 @@ class Neighbours:
                 assert isinstance(plain[-1], BoundProcess)
                 _, access, event, removes = program.singled_out
                 if removes or (access.name, event) in state.listeners:
-                    rows = Rows(state, access, level).where(arrays[-3])
+                    rows = Rows(state, access, level).where(arrays[program.mask])
                     plain[-1].conclude(lambda _: rows.remove(event) if removes else rows.emit(event or ""))
 
         return call

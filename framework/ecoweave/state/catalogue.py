@@ -46,7 +46,7 @@ class Access:
         return Access(self.name, *sets, self.adds or other.adds, self.removes or other.removes)
 
 
-@attrs.frozen
+@attrs.frozen(eq=False)
 class Derivation:
     """How a variable is computed from others whenever it is read, so that it is never out of date."""
 
@@ -55,6 +55,10 @@ class Derivation:
     access: Access
     sources: frozenset[str]
     """The stored variables that it rests on in the end, with STEP and MEMBERS."""
+
+
+def is_compilable(function: Any) -> bool:
+    return getattr(function, "is_compilable", False) is True
 
 
 class Catalogue:

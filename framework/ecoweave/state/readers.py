@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from ecoweave.errors import ComponentError, RunError
-from ecoweave.state.catalogue import Access, Catalogue
+from ecoweave.state.catalogue import Access, Catalogue, is_compilable
 from ecoweave.state.state import State
 from ecoweave.state.variables import INDIVIDUAL, NONE, REPLICATE, Array, Variable
 
@@ -119,7 +119,9 @@ def whole_column(catalogue: Catalogue, variable: Variable) -> Reader:
 
 def _compute(catalogue: Catalogue, variable: Variable, rows: _Rows) -> Array:
     derivation = catalogue.derivations[variable.name]
-    values: Array = np.asarray(derivation.function(rows._as(derivation.access)), variable.dtype)
+    own, shortcut = rows._as(derivation.access), rows._state.shortcut
+    found = shortcut(derivation, own) if shortcut and is_compilable(derivation.function) else None
+    values: Array = np.asarray(derivation.function(own) if found is None else found, variable.dtype)
     if len(values) != rows._size:
         raise ComponentError(f"'{variable.name}' was derived with {len(values)} values for {rows._size} rows")
     return values

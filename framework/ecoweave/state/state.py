@@ -85,15 +85,15 @@ class State:
         self.readers: dict[tuple[str, str], Callable[[Any], Array]] = {}
         """By level and variable, a function from `Rows` to their values."""
         self.shortcut: Callable[[Any, Any], Array | None] | None = None
-        """Given a long formula and `Rows`, it may give the values sooner than numpy would."""
+        """Given a formula or a derivation, and `Rows`, it may give the values sooner than numpy would."""
         self._common = common
         self._populations: dict[str, State] = {}
         self._streams: dict[str, Streams] = common._streams if common else {}
         self._places = {REPLICATE: 1} | {name: level.size for name, level in catalogue.levels.items() if level.axes}
-        self._dependants: dict[str, list[str]] = {}
+        self._dependants: dict[str, set[str]] = {}
         self._stale: dict[tuple[str, ...], list[tuple[Cache, frozenset[str]]]] = {}
         for name, derivation in catalogue.derivations.items():
-            self._depend(name, derivation.sources)
+            self.depend(name, derivation.sources)
         for level in catalogue.level_names:
             if catalogue.is_grouping(level):
                 self._add_grouping(level)
@@ -139,16 +139,19 @@ class State:
         self.stored[INDIVIDUAL], self.sizes[INDIVIDUAL] = self.individuals.columns, self.individuals.size
         self.forget((MEMBERS,))
 
-    def _depend(self, key: str, sources: Iterable[str]) -> None:
+    def depend(self, key: str, sources: Iterable[str]) -> None:
+        """Have this dropped from the cache whenever one of the sources changes."""
         for source in sources:
-            self._dependants.setdefault(source, []).append(key)
+            self._dependants.setdefault(source, set()).add(key)
+        for view in (self, *self.views()):
+            view._stale.clear()
 
     def _add_grouping(self, level: str) -> None:
         sources = self.catalogue.membership_sources(level, REPLICATE)
-        self._depend(f"@{level}", sources)
+        self.depend(f"@{level}", sources)
         for variable in self.catalogue.stored(level):
             self.sparse[variable.name] = (np.empty((0, 3), np.int64), variable.filled(0))
-            self._depend(variable.name, sources)
+            self.depend(variable.name, sources)
 
     def _add_places(self, level: str) -> None:
         for variable in self.catalogue.stored(level):

@@ -52,6 +52,7 @@ class LogisticHabitat(ew.Process[None]):
             ew.Variable("centre", "The x of the habitat's centre", per=ew.REPLICATE, unit=grid.unit), self.centre
         )
 
+        @ew.compilable
         def capacity(cells: ew.Rows) -> ew.Array:
             offset = cells["x"] - cells["centre"]
             return cells[self.max_capacity] * mean_quality(
@@ -94,7 +95,8 @@ def mean_quality(offset: ew.Array, width: float, slope: ew.Array, half_width: ew
     right = left + width
     area = area_left_of(np.minimum(right, 0)) - area_left_of(left)
     area += area_left_of(0.0) - area_left_of(-np.maximum(right, 0))
-    return np.asarray(np.clip(area / width, 0, 1))
+    quality: ew.Array = np.minimum(np.maximum(area / width, 0), 1)
+    return quality
 
 
 @ew.component

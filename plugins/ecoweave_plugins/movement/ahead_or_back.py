@@ -47,6 +47,7 @@ class AheadOrBackTurning(AheadOrBackLaws, Turning):
     back: ew.Formula = parameter(kinds.Probability(lasting=None), "The chance of reversing it.")
 
     choose = _choose
+    _keeps_data = True
     citations = ("Revilla, E. and Wiegand, T. (2008). PNAS 105: 19120-19125, SI Appendix.",)
     example = with_founders(
         "dispersal: {use: correlated_walk, steps: 5, turning: {use: ahead_or_back_turning, ahead: 0.3, back: 0.2}}",
@@ -71,6 +72,7 @@ class LongDistanceMoves(LongDistanceLaws, MoveRule):
     persistence: float = parameter(kinds.Number(minimum=0, maximum=1), "Added to the chance of going straight on.")
 
     weigh = _straighten
+    _keeps_data = True
     example = """
         setup:
           landscape: {use: lattice}

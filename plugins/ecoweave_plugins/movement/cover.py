@@ -95,6 +95,7 @@ class OpenAvoidance(OpenAvoidanceLaws, CoverRule):
     open_weight: float = parameter(kinds.Number(minimum=0, maximum=1), "β: 1 is no avoidance, and 0 is complete.")
 
     weigh = _avoid
+    _keeps_data = True
     example = _example("use: open_avoidance, threshold: 5, open_weight: 0.8")
 
     def data(self, now: ew.Context, walkers: ew.Rows) -> tuple[Any, ...]:
@@ -118,6 +119,7 @@ class FragmentedMoves(FragmentedLaws, CoverRule):
     persistence: float = parameter(kinds.Number(minimum=0, maximum=1), "Added to the chance of going straight on.")
 
     weigh = _hurry
+    _keeps_data = True
     example = _example("use: fragmented_moves, threshold: 5, persistence: 0.1")
 
     def data(self, now: ew.Context, walkers: ew.Rows) -> tuple[Any, ...]:
@@ -170,6 +172,7 @@ class ReturnToCover(ReturnLaws, CoverRule):
     urge: float = parameter(kinds.Number(minimum=0, typical=(0, 2)), "γ times the hours that a walk lasts.")
 
     weigh, arrive = _turn_back, _remember
+    _keeps_data = True
     example = _example("use: return_to_cover, urge: 0.9")
 
     def data(self, now: ew.Context, walkers: ew.Rows) -> tuple[Any, ...]:
@@ -197,6 +200,7 @@ class TimeInOpen(TimeInOpenLaws, CoverRule):
     share: str = parameter(kinds.VariableName(), "The variable to keep it in, until the next walk.")
 
     arrive, leave = _count_open, _as_share
+    _keeps_data = True
     example = _example("use: time_in_open, share: exposure")
 
     def declare(self, model: ew.Declaration) -> None:

@@ -65,6 +65,7 @@ class NormalTurning(NormalTurningLaws, Turning):
     )
 
     choose = _choose
+    _keeps_data = True
     example = with_founders(
         "dispersal: {use: correlated_walk, steps: 5, turning: {use: normal_turning, headings: 12, neighbours: 4}}",
         grid="columns: 6, rows: 4",

@@ -1,6 +1,7 @@
 """Rules that a walk applies animal by animal, compiled into the walk's own loop."""
 
 import functools
+from collections.abc import Iterable
 from typing import Any, ClassVar
 
 import numpy as np
@@ -59,6 +60,14 @@ class Compiled(ew.Process):
         return ()
 
 
+def keeps_data(part: Compiled) -> bool:
+    """Whether a part's data can serve another walk for as long as `now.memo` lasts. A subclass must say so anew.
+
+    They must then rest only on its formulas and on whole columns, and be left as good as new by a walk.
+    """
+    return "_keeps_data" in vars(type(part))
+
+
 class Turning(Compiled):
     """How a walker chooses its next move."""
 
@@ -98,6 +107,10 @@ class MoveRule(Compiled):
 
     def conclude(self, now: ew.Context, walkers: ew.Rows, data: tuple[Any, ...]) -> None:
         """After the walk, in Python: store results, emit events or remove animals."""
+
+    def _concluding_formulas(self) -> Iterable[ew.Formula]:
+        """Those that `data` does not use, so that a change in their values does not outdate it."""
+        return ()
 
 
 _first = _rest = nothing  # Replaced through `using`.

@@ -95,10 +95,11 @@ def declare_grid(model: ew.Declaration, grid: Grid) -> None:
     )
     model.add_level(ew.Level("cell", "The cell's number, row by row", axes=axes))
 
-    def cell(rows: ew.Rows) -> ew.Array:
-        number = np.empty(len(rows), np.int64)
-        _number_cells(grid.columns, grid.rows, rows.peek("column"), rows.peek("row"), number)
-        return number
+    @ew.compilable
+    def cell(animals: ew.Rows) -> ew.Array:
+        column, row = animals.peek("column"), animals.peek("row")
+        inside = (column >= 0) & (column < grid.columns) & (row >= 0) & (row < grid.rows)
+        return np.where(inside, row * grid.columns + column, ew.NONE)
 
     model.derive(ew.Variable("in_cell", "The cell it is in", links_to="cell"), cell, ["column", "row"])
 
@@ -152,10 +153,3 @@ def _find_outside(columns: int, rows: int, column: ew.Array, row: ew.Array, outs
     for each in range(len(column)):
         past_x = (columns > 0) & ((column[each] < 0) | (column[each] >= columns))
         outside[each] = past_x | ((rows > 0) & ((row[each] < 0) | (row[each] >= rows)))
-
-
-@ew.kernel
-def _number_cells(columns: int, rows: int, column: ew.Array, row: ew.Array, number: ew.Array) -> None:
-    for each in range(len(column)):
-        inside = (column[each] >= 0) & (column[each] < columns) & (row[each] >= 0) & (row[each] < rows)
-        number[each] = row[each] * columns + column[each] if inside else ew.NONE

@@ -1,6 +1,6 @@
 """Taking a territory."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -125,6 +125,7 @@ class TerritorySettlement(SettlementLaws, StandingRule):
     events = ("settlement", "eviction")
     affects_others = True
     begin, arrive = _list_holders, _settle
+    _keeps_data = True
     example = f"""{EXAMPLE_TERRITORIES}
           resident: {{use: variable, type: flag, initial: id < 3}}
           seekers: {{use: founders, count: 30, age: "random_integer(1, 6)", set: {{resident: false}}}}
@@ -171,16 +172,20 @@ class TerritorySettlement(SettlementLaws, StandingRule):
             outcome=np.zeros(len(everyone), np.int8),
         )
 
+    def _concluding_formulas(self) -> Iterable[ew.Formula]:
+        return (*self.on_settling.values(), *self.on_eviction.values())
+
     def conclude(self, now: ew.Context, walkers: ew.Rows, data: Any) -> None:
         outcome = data.outcome
         if not np.count_nonzero(outcome):
             return
         changed = outcome.nonzero()[0]
+        outcome, data.outcome[changed] = outcome[changed], 0
         for bit, event, values in (
             (_SETTLED, "settlement", self.on_settling),
             (_EVICTED, "eviction", self.on_eviction),
         ):
-            animals = now.all().take(changed[outcome[changed] & bit > 0])
+            animals = now.all().take(changed[outcome & bit > 0])
             if not len(animals):
                 continue
             animals["settled_step"] = now.step if bit == _SETTLED else -1
