@@ -10,7 +10,7 @@ from ecoweave import kinds, parameter
 from ecoweave_plugins.movement.cost_laws import CostLaws, RiskLaws, cost_walk
 from ecoweave_plugins.movement.places import declare_places, formula_layer, place_at, places_of_cells
 from ecoweave_plugins.movement.rules import ACROSS, DOWN, STAY, MoveRule
-from ecoweave_plugins.space.grid import WRAPPED, require_grid
+from ecoweave_plugins.space.grid import WRAPPED, Grid, require_grid
 
 SIMULATOR = (
     "Palmer, S. C. F., Coulon, A. and Travis, J. M. J. 2011. Introducing a 'stochastic movement simulator' for "
@@ -85,7 +85,7 @@ def _look(data: Any, walker: Any, weights: ew.Array, stream: Any) -> None:
 @ew.kernel(allocates=False)
 def _weigh_costs(data: Any, walker: Any, weights: ew.Array, stream: Any) -> None:
     table, ease, is_kept, cost, view, reach = data
-    if len(ease) and 0 < walker.column < view.columns - 1 and 0 < walker.row < view.rows - 1:
+    if len(ease) and walker.inland:
         corner = walker.cell - view.columns - 1
         for index in range(9):
             weights[index] *= ease[np.uint64(corner + index // 3 * view.columns + index % 3)] * _NEARNESS[index]
@@ -168,8 +168,8 @@ class _Risks(NamedTuple):
     factor: ew.Array
     places: ew.Array
     shelter: ew.Array
-    """For each walker, the place where it began, or -1; and whether it made its last move from there."""
-    has_shelter: bool
+    """For each walker, the place where it began, or -1. Empty if none is safe."""
+    columns: int
     spared: ew.Array
     """For each walker, its chance of having lived through the moves so far."""
     luck: ew.Array
@@ -179,14 +179,14 @@ class _Risks(NamedTuple):
 @ew.kernel(allocates=False)
 def _risk_the_move(data: _Risks, walker: Any, weights: ew.Array, stream: Any) -> None:
     turn = walker.turn
-    if data.has_shelter:
+    if len(data.shelter):
         place = place_at(data.places, walker.cell)
         if walker.moved == 0:
-            data.shelter[turn, 0], data.shelter[turn, 1] = place, True
-        was_home, is_home = data.shelter[turn, 1] > 0, (place == data.shelter[turn, 0]) & (place >= 0)
-        data.shelter[turn, 1] = is_home
-        if is_home & was_home:
-            return
+            data.shelter[turn] = place
+        if place == data.shelter[turn] and place >= 0:
+            came_from = np.uint32(walker.from_row * data.columns + walker.from_column)
+            if place_at(data.places, came_from) == place:
+                return
     data.spared[turn] = spared = data.spared[turn] * (1 - data.risk[walker.cell] * data.factor[turn])
     if spared <= data.luck[turn]:
         walker.stopped = True
@@ -221,9 +221,9 @@ class MoveRisk(RiskLaws, MoveRule):
         return formula_layer(model, self.risk, "risk", np.float32)
 
     def data(self, now: ew.Context, walkers: ew.Rows) -> tuple[Any, ...]:
-        shelter, places = np.empty((len(walkers), 2), np.int32), places_of_cells(now, self.safe_in)
-        fate = np.ones(len(walkers)), walkers.random.uniform()
-        return _Risks(now.column(now.plan), walkers[self.factor], places, shelter, bool(self.safe_in), *fate)
+        shelter, places = np.empty(len(walkers) * bool(self.safe_in), np.int32), places_of_cells(now, self.safe_in)
+        fate, columns = (np.ones(len(walkers)), walkers.random.uniform()), now.fact(Grid).extent[0]
+        return _Risks(now.column(now.plan), walkers[self.factor], places, shelter, columns, *fate)
 
     def conclude(self, now: ew.Context, walkers: ew.Rows, data: Any) -> None:
         walkers.where(data.spared <= data.luck).remove("death")

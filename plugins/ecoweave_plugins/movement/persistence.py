@@ -10,16 +10,19 @@ from ecoweave import draw, kinds, parameter
 from ecoweave_plugins.movement.cost_laws import LeavingLaws, MemoryLaws, OutwardLaws, cost_walk
 from ecoweave_plugins.movement.costs import SIMULATOR
 from ecoweave_plugins.movement.places import formula_layer
-from ecoweave_plugins.movement.rules import ACROSS, COMPASS, DOWN, HEADINGS, STAY, MoveRule, Turning
+from ecoweave_plugins.movement.rules import ACROSS, COMPASS, DOWN, STAY, MoveRule, Turning
 
 _LONGEST_MEMORY = 15
 """Moves, which are kept in 4 bits each of one word."""
-_POINTS, _LOST = np.array([*range(0, 360, 45), np.nan]), 8
-_EIGHTHS = np.nan_to_num(abs((HEADINGS - _POINTS[:, None] + 180) % 360 - 180) / 45).astype(np.uint8)
-"""The eighths of a turn between each point of the compass, or `_LOST` for none, and each index in `weights`."""
+_EIGHTHS = np.array([0, 1, 2, 3, 4, 3, 2, 1] * 2 + [0] * 8)
+"""From `_ring_start` on, the eighths of a turn from a heading to each point of the compass."""
+_LOST = 16
+_POINT = np.argsort(np.append(COMPASS, STAY))
+"""Each index in `weights` as a point of the compass."""
 _TAN = math.tan(math.pi / 8)
-_PAST, _SUM, _MOVED = range(3)
-"""A walker's memory: its last moves, the sum of their `_SHIFTS`, and the moves that it had made when it last chose."""
+_MEMORY = np.dtype([(name, np.int64) for name in ("past", "total", "moved", "oldest")])
+"""A walker's last moves, the sum of their `_SHIFTS`, the moves that it had made when it last chose, and the bit at
+which a move is forgotten."""
 _SHIFTS = np.array([0, *(32 * DOWN + ACROSS)])
 """A move's rows and columns as one number. The index is 0 for no move, or else one more than that in `weights`."""
 _DOWNS, _ACROSSES = np.indices((32, 32)).reshape(2, -1) - 16
@@ -38,6 +41,11 @@ def _compass_point(heading: float) -> Any:
 
 
 @ew.kernel(allocates=False)
+def _ring_start(heading: float) -> Any:
+    return np.uint64(_LOST if math.isnan(heading) else 8 - np.int64(_compass_point(heading)))
+
+
+@ew.kernel(allocates=False)
 def _nearest_move(across: int, down: int) -> Any:
     """The index in `weights` of the neighbour that lies most nearly in a direction; STAY for no direction."""
     wide, high = _TAN * abs(down), _TAN * abs(across)
@@ -46,47 +54,47 @@ def _nearest_move(across: int, down: int) -> Any:
     )
 
 
+def _rings(walkers: ew.Rows, factor: ew.Formula) -> tuple[ew.Array, np.uint64]:
+    """What each of `_EIGHTHS` does to a weight, for one walker after another; and how far apart theirs lie.
+
+    Where the factor is the same for all, they share one ring.
+    """
+    factors = walkers.peek(factor)
+    is_alike = factors.min() == factors.max()
+    powers = np.vander(1 / (factors[:1] if is_alike else factors), 5, increasing=True)
+    return powers.take(_EIGHTHS, axis=1).reshape(-1), np.uint64(0 if is_alike else len(_EIGHTHS))
+
+
 @ew.kernel(allocates=False)
-def _favour(weights: ew.Array, point: Any, powers: ew.Array, turn: Any) -> None:
-    for index in range(9):
-        weights[index] *= powers[turn, _EIGHTHS[point, index]]
-
-
-def _powers(factor: ew.Array) -> ew.Array:
-    """For each walker, what 0 to 4 eighths of a turn do to a weight."""
-    return np.vander(1 / factor, 5, increasing=True)
+def _favoured(weights: ew.Array, index: int, rings: ew.Array, start: Any) -> Any:
+    return weights[index] * rings[start + np.uint64(_POINT[index])]
 
 
 @ew.kernel(allocates=False)
-def _remember(memory: ew.Array, turn: Any, length: int, moved: int, choice: int) -> Any:
+def _remember(memory: Any, moved: int, choice: int) -> Any:
     """Add a move to the memory, and return the heading from the oldest cell in it."""
     # A new walk, or a move that a rule has decided, leaves nothing to go by.
-    past, total = (memory[turn, _PAST] << 4, memory[turn, _SUM]) if memory[turn, _MOVED] == moved else (0, 0)
+    past, total = (memory.past << 4, memory.total) if memory.moved == moved else (0, 0)
     shift = _SHIFTS[np.uint64(choice + 1)]
-    total += shift - _SHIFTS[np.uint64(past >> 4 * length & 15)]
-    memory[turn, _PAST], memory[turn, _SUM], memory[turn, _MOVED] = past | choice + 1, total, moved + 1
+    total += shift - _SHIFTS[np.uint64(past >> memory.oldest & 15)]
+    memory.past, memory.total, memory.moved = past | choice + 1, total, moved + 1
     return _AHEAD[np.uint64(_NOWHERE + (total if total else shift))]
 
 
 @ew.kernel(allocates=False)
-def _favoured(weights: ew.Array, index: int, point: Any, powers: ew.Array, turn: Any) -> Any:
-    return weights[index] * powers[turn, _EIGHTHS[point, index]]
-
-
-@ew.kernel(allocates=False)
-def _draw_neighbour(weights: ew.Array, point: Any, powers: ew.Array, turn: Any, chance: float) -> Any:
+def _draw_neighbour(weights: ew.Array, rings: ew.Array, start: Any, chance: float) -> Any:
     """One of the eight by its favoured weight, or -1 if none has any.
 
     The next move waits for this one, so the running sums are made in two halves at once, and counted without a branch.
     """
-    a = _favoured(weights, 0, point, powers, turn)
-    b = a + _favoured(weights, 1, point, powers, turn)
-    c = b + _favoured(weights, 2, point, powers, turn)
-    d = c + _favoured(weights, 3, point, powers, turn)
-    e = _favoured(weights, 5, point, powers, turn)
-    f = e + _favoured(weights, 6, point, powers, turn)
-    g = f + _favoured(weights, 7, point, powers, turn)
-    total = d + (g + _favoured(weights, 8, point, powers, turn))
+    a = _favoured(weights, 0, rings, start)
+    b = a + _favoured(weights, 1, rings, start)
+    c = b + _favoured(weights, 2, rings, start)
+    d = c + _favoured(weights, 3, rings, start)
+    e = _favoured(weights, 5, rings, start)
+    f = e + _favoured(weights, 6, rings, start)
+    g = f + _favoured(weights, 7, rings, start)
+    total = d + (g + _favoured(weights, 8, rings, start))
     target = chance * total
     first = np.int64(a <= target) + np.int64(b <= target) + np.int64(c <= target) + 2 * np.int64(d <= target)
     second = np.int64(d + e <= target) + np.int64(d + f <= target) + np.int64(d + g <= target)
@@ -95,16 +103,15 @@ def _draw_neighbour(weights: ew.Array, point: Any, powers: ew.Array, turn: Any, 
 
 @ew.kernel(allocates=False)
 def _choose(data: Any, walker: Any, weights: ew.Array, stream: Any) -> None:
-    powers, length, memory = data
-    turn, is_lost, chance = walker.turn, math.isnan(walker.heading), draw.uniform(stream)
-    point = np.uint64(_LOST) if is_lost else _compass_point(walker.heading)
-    straight_on = walker.persistence > 0 and not is_lost and weights[COMPASS[point]] > 0
+    rings, spacing, memory = data
+    turn, heading, chance = walker.turn, walker.heading, draw.uniform(stream)
+    straight_on = walker.persistence > 0 and not math.isnan(heading) and weights[COMPASS[_compass_point(heading)]] > 0
     if straight_on and draw.uniform(stream) < walker.persistence:
-        choice = COMPASS[point]
+        choice = COMPASS[_compass_point(heading)]
     else:
-        choice = _draw_neighbour(weights, point, powers, turn, chance)
+        choice = _draw_neighbour(weights, rings, turn * spacing + _ring_start(heading), chance)
     if choice >= 0:
-        walker.choice, walker.heading = choice, _remember(memory, turn, length[turn], walker.moved, choice)
+        walker.choice, walker.heading = choice, _remember(memory[turn], walker.moved, choice)
 
 
 @ew.component
@@ -129,16 +136,21 @@ class MemoryTurning(MemoryLaws, Turning):
     example = cost_walk(turning="use: memory_turning, persistence: 2, memory: 2", moves="4")
 
     def data(self, now: ew.Context, walkers: ew.Rows) -> tuple[Any, ...]:
-        return _powers(walkers[self.persistence]), walkers[self.memory], np.zeros((len(walkers), 3), np.int64)
+        rings, memory = _rings(walkers, self.persistence), np.zeros(len(walkers), _MEMORY)
+        memory["oldest"] = 4 * walkers.peek(self.memory)
+        return *rings, memory
 
 
 @ew.kernel(allocates=False)
 def _hold_course(data: Any, walker: Any, weights: ew.Array, stream: Any) -> None:
-    inside, pauses, powers, moves, left = data
+    inside, pauses, rings, spacing, moves, left = data
     turn = walker.turn
     left[turn] = moves[turn] + 1 if inside[walker.cell] else left[turn] - (not pauses[walker.cell])
-    if left[turn] > 0 and not math.isnan(walker.heading):
-        _favour(weights, _compass_point(walker.heading), powers, turn)
+    if left[turn] > 0:
+        start = turn * spacing + _ring_start(walker.heading)
+        for index in range(4):
+            weights[index] = _favoured(weights, index, rings, start)
+            weights[8 - index] = _favoured(weights, 8 - index, rings, start)
 
 
 @ew.component
@@ -174,7 +186,7 @@ class PatchLeaving(LeavingLaws, MoveRule):
 
     def data(self, now: ew.Context, walkers: ew.Rows) -> tuple[Any, ...]:
         left = np.zeros(len(walkers), np.int64)
-        return *map(now.column, now.plan), _powers(walkers[self.factor]), walkers[self.moves], left
+        return *map(now.column, now.plan), *_rings(walkers, self.factor), walkers[self.moves], left
 
 
 @ew.kernel(allocates=False)
@@ -191,9 +203,8 @@ def _head_outward(data: Any, walker: Any, weights: ew.Array, stream: Any) -> Non
     away = _nearest_move(offset[turn, 0], offset[turn, 1])
     if away != STAY:
         factor = 1 + (bias[turn] - 1) / (1 + math.exp(decay[turn] * (walker.moved - halfway[turn])))
-        point = _compass_point(HEADINGS[away])
-        for index in range(9):
-            weights[index] /= factor ** _EIGHTHS[point, index]
+        for point in range(8):
+            weights[COMPASS[point]] /= factor ** _EIGHTHS[8 - _POINT[away] + point]
 
 
 @ew.component

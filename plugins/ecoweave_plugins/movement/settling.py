@@ -12,8 +12,9 @@ from ecoweave_plugins.movement.settling_laws import EXAMPLE, SettlementLaws
 from ecoweave_plugins.movement.walk import StandingRule
 from ecoweave_plugins.variables import SEX
 
-_AT, _IS_WILLING, _SETTLED = range(3)
+_VISIT = np.dtype([("place", np.int32), ("is_willing", np.int8), ("has_settled", np.bool_)], align=True)
 """A walker's visit: the place that it is looking over, or -1; its decision there, or -1; whether it has settled."""
+_NO_VISIT = np.array([(ew.NONE, -1, False)], _VISIT)
 _NOBODY = np.zeros(0, np.int64)
 
 
@@ -61,13 +62,13 @@ def _count_out(data: _Search, walker: Any, weights: ew.Array, stream: Any) -> No
 @ew.kernel(allocates=False)
 def _visit(data: _Search, walker: Any, place: int) -> None:
     """End a walker's visit, and begin one to a place unless that is -1."""
-    earlier = data.visit[walker.turn, _AT]
+    earlier = data.visit[walker.turn].place
     if len(data.residence):
         if earlier >= 0:
             data.visitors[earlier, data.sex[walker.animal]] -= 1
         if place >= 0:
             data.visitors[place, data.sex[walker.animal]] += 1
-    data.visit[walker.turn, _AT], data.visit[walker.turn, _IS_WILLING] = place, -1
+    data.visit[walker.turn].place, data.visit[walker.turn].is_willing = place, -1
 
 
 @ew.kernel(allocates=False)
@@ -77,33 +78,33 @@ def _look_around(data: _Search, walker: Any, weights: ew.Array, stream: Any) -> 
         is_suitable = data.suitable[walker.replicate * (len(data.suitable) > 1), place]
         if place == data.home[turn] or not is_suitable or walker.moved < data.min_moves[turn]:
             place = -1
-    if place != data.visit[turn, _AT]:
+    if place != data.visit[turn].place:
         _visit(data, walker, place)
 
 
 @ew.kernel(allocates=False)
 def _decide(data: _Search, walker: Any, weights: ew.Array, stream: Any) -> None:
     turn, visit = walker.turn, data.visit
-    place = visit[turn, _AT]
+    place = visit[turn].place
     if place < 0 or walker.stopped:
         return
-    if visit[turn, _IS_WILLING] < 0:
+    if visit[turn].is_willing < 0:
         chance = data.probability[turn]
         if len(data.capacity):
             capacity = data.capacity[walker.replicate * (len(data.capacity) > 1), place]
             density = (data.residents[place, 0] + data.residents[place, 1]) / capacity
             chance /= 1 + math.exp(-data.slope[turn] * (density - data.inflection[turn]))
-        visit[turn, _IS_WILLING] = chance == 1 or draw.uniform(stream) < chance
-    if visit[turn, _IS_WILLING]:
+        visit[turn].is_willing = chance == 1 or draw.uniform(stream) < chance
+    if visit[turn].is_willing:
         other = 1 - data.sex[walker.animal]
         if not data.needs_mate[turn] or data.residents[place, other] + data.visitors[place, other] > 0:
-            visit[turn, _SETTLED], walker.stopped = 1, True
+            visit[turn].has_settled, walker.stopped = True, True
 
 
 @ew.kernel(allocates=False)
 def _move_in(data: _Search, walker: Any, weights: ew.Array, stream: Any) -> None:
-    if data.visit[walker.turn, _SETTLED] > 0 and len(data.residence):
-        place = data.residence[walker.animal] = data.visit[walker.turn, _AT]
+    if data.visit[walker.turn].has_settled and len(data.residence):
+        place = data.residence[walker.animal] = data.visit[walker.turn].place
         data.residents[place, data.sex[walker.animal]] += 1
     _visit(data, walker, -1)
 
@@ -207,11 +208,11 @@ class Settlement(SettlementLaws, StandingRule):
             needs_mate=needs_mate,
             min_moves=walkers[self.min_moves],
             home=home,
-            visit=np.full((len(walkers), 3), ew.NONE, np.int32),
+            visit=_NO_VISIT.repeat(len(walkers)),
         )
 
     def conclude(self, now: ew.Context, walkers: ew.Rows, data: Any) -> None:
-        settlers = walkers.where(data.visit[:, _SETTLED] > 0)
+        settlers = walkers.where(data.visit["has_settled"])
         settlers.emit("settlement")
         for name, values in [(name, settlers[formula]) for name, formula in self.on_settling.items()]:
             settlers[name] = values

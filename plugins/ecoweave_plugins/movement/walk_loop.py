@@ -68,7 +68,7 @@ def _one_by_one(course: Any, queue: Any, records: ew.Array, replicate: int, stre
 
 @ew.kernel(allocates=False)
 def _all_together(course: Any, queue: Any, records: ew.Array, replicate: int, stream: Any) -> None:
-    """In each round all enter, all arrive, and then each leaves or moves on.
+    """In each round all arrive, and then each leaves, or moves on and enters.
 
     `going[:count]` lists the records of those still walking. It keeps their order, and so reads memory in order.
     """
@@ -79,10 +79,9 @@ def _all_together(course: Any, queue: Any, records: ew.Array, replicate: int, st
         records[count].replicate = replicate
         if _set_out(course, queue, place, records[count]):
             going[count] = count  # The queue has no more use for that place.
+            _enter(rules, records[count], weights, stream)
             count += 1
     while count:
-        for each in range(np.uint64(count)):
-            _enter(rules, records[np.uint64(going[each])], weights, stream)
         for each in range(np.uint64(count)):
             _arrive(rules, records[np.uint64(going[each])], weights, stream)
         walking, count = count, 0
@@ -90,6 +89,7 @@ def _all_together(course: Any, queue: Any, records: ew.Array, replicate: int, st
             record = going[each]
             walker = records[np.uint64(record)]
             if not _is_over(walker) and _move(course, walker, stream):
+                _enter(rules, walker, weights, stream)
                 going[np.uint64(count)] = record
                 count += 1
             else:
@@ -124,9 +124,9 @@ def _is_over(walker: Any) -> Any:
 def _move(course: Any, walker: Any, stream: Any) -> Any:
     """Weigh, choose and make one move. Returns whether the walker has somewhere to arrive."""
     (extent, cell_size, passable, column, row), (heading, path_length, turning), rules, weights, trail, made = course
-    is_inland = 0 < walker.column < extent[0] - 1 and 0 < walker.row < extent[1] - 1
+    is_inland = _is_inner(walker.column, extent[0]) & _is_inner(walker.row, extent[1])
     _open_cells(extent, passable, walker, is_inland, weights)
-    walker.choice, walker.persistence, walker.vanishes = -1, 0.0, False
+    walker.choice, walker.persistence, walker.vanishes, walker.inland = -1, 0.0, False, is_inland
     _weigh(rules, walker, weights, stream)
     if walker.stopped:
         return False
@@ -146,6 +146,11 @@ def _move(course: Any, walker: Any, stream: Any) -> Any:
         trail[line, 3], trail[line, 4] = walker.heading, path_length[animal]
         made[0] += 1
     return True
+
+
+@ew.kernel(allocates=False)
+def _is_inner(index: int, size: int) -> Any:
+    return np.uint64(index - 1) < np.uint64(max(size - 2, 0))
 
 
 @ew.kernel(allocates=False)
