@@ -26,7 +26,7 @@ which a move is forgotten."""
 _SHIFTS = np.array([0, *(32 * DOWN + ACROSS)])
 """A move's rows and columns as one number. The index is 0 for no move, or else one more than that in `weights`."""
 _DOWNS, _ACROSSES = np.indices((32, 32)).reshape(2, -1) - 16
-_AHEAD = (np.round(np.degrees(np.arctan2(_DOWNS, _ACROSSES)) / 45) % 8 * 45).astype(np.float32)
+_AHEAD = np.round(np.degrees(np.arctan2(_DOWNS, _ACROSSES)) / 45) % 8 * 45
 _NOWHERE = 16 * 32 + 16
 """The heading that a sum of shifts has, to the nearest eighth of a turn, is `_AHEAD[_NOWHERE + sum]`."""
 
