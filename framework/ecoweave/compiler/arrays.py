@@ -157,6 +157,8 @@ class TracedTable:
 def for_rows(graph: Graph, wanted: int, values: Any, dtype: Any = None, shape: tuple[int, ...] = ()) -> Traced:
     """Values spread over the wanted rows, with this shape in each."""
     kind = np.dtype(_type_of(values) if dtype is None else dtype)
+    if isinstance(values, Traced) and values.wanted == wanted and values.nodes.shape == (1,) and not shape:
+        return Traced(graph, [graph.cast(values.node, kind, wanted)], wanted)
     frame = Traced(graph, np.full((1, *shape), graph.true), wanted)
     spread = _row_by_row(lambda _, __, node: node, [frame, values], [BOOL, kind])
     if spread.nodes.shape != frame.nodes.shape:
@@ -193,11 +195,16 @@ def _row_by_row(
     """Cast the values, broadcast them, and make a node from each set of items."""
     traced = [each for each in values if isinstance(each, Traced)]
     graph = graph or traced[0].graph
-    if len(traced) == len(values) and all(each.nodes.shape == (1,) for each in traced):  # The usual case, made short.
-        wanted = traced[0].wanted
-        if all(each.wanted == wanted for each in traced):
-            cast = [graph.cast(each.nodes.item(), dtype, wanted) for each, dtype in zip(traced, dtypes, strict=True)]
-            return Traced(graph, [operation(wanted, *cast)], wanted)
+    wanted, cast = traced[0].wanted if traced else -1, []
+    for value, dtype in zip(values, dtypes, strict=True):  # The usual case, made short: one value a row, and numbers.
+        if isinstance(value, Traced) and value.nodes.shape == (1,) and value.wanted == wanted:
+            cast.append(graph.cast(value.nodes.item(), dtype, wanted))
+        elif traced and isinstance(value, float):
+            cast.append(graph.scalar(np.asarray(value, dtype).item(), dtype))
+        else:
+            break
+    else:
+        return Traced(graph, [operation(wanted, *cast)], wanted)
     of_rows = {(each.wanted, each.ndim) for each in traced if each.ndim}
     if len(of_rows) > 1:
         raise Untraceable("arrays of different rows")

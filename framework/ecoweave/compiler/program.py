@@ -27,7 +27,6 @@ class Sighting(NamedTuple):
 
     entry: Entry
     store: Store
-    shape: tuple[int, ...]
 
 
 def offers_to_compile(entry: Entry) -> bool:
@@ -82,12 +81,13 @@ def _traced(entry: Entry, trace: Trace) -> list[Sighting]:
         raise Untraceable("it sees something of another shape")
     if values.nodes.size * trace.state.places(trace.level) != math.prod(shape):
         raise Untraceable("it sees another number of values")
-    return [Sighting(entry, _output(trace, values.nodes.ravel().tolist(), values.dtype), shape)]
+    return [Sighting(entry, _output(trace, values.nodes.ravel().tolist(), values.dtype, shape))]
 
 
-def _output(trace: Trace, items: list[int], dtype: DType) -> Store:
-    level, width = trace.level, len(items)
-    room = Steady(lambda state: np.empty(state.sizes[level] * width, dtype))
+def _output(trace: Trace, items: list[int], dtype: DType, shape: tuple[int, ...] | None = None) -> Store:
+    """An array with this shape for each replicate, or else with a value for each row."""
+    level = trace.level
+    room = Steady(lambda state: np.empty(state.sizes[level] if shape is None else (len(state.numbers), *shape), dtype))
     return Store(trace.graph.array(room), tuple(items), False)
 
 

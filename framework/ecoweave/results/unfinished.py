@@ -98,7 +98,7 @@ class Unfinished:
         return record if sound else None
 
     def begin(self, record: Mapping[str, Any]) -> None:
-        write_whole(self._record, [json.dumps(record, indent=1).encode()], self.durable)
+        write_whole(self._record, [json.dumps(record).encode()], self.durable)
 
     def save(self, name: str, notes: Mapping[str, Any], arrays: Mapping[str, Array]) -> None:
         write_piece(self.folder / name, notes, arrays, self.durable)

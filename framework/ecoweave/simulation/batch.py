@@ -73,7 +73,7 @@ class Batch:
         # NaN and infinity are caught where they matter, by the bounds of whatever they reach.
         with np.errstate(all="ignore"):
             if not self._is_set_up:
-                _manager([*map(_SetUp, actors), *self._plugins]).hook.ecoweave_setup(batch=self)
+                _manager([_SetUp(), *self._plugins]).hook.ecoweave_setup(batch=self)
                 self._is_set_up = True
             due = {entry: step for entry, actor in actors.items() if (step := actor.next_after(state.step)) >= 0}
             while state.step < stop:
@@ -180,10 +180,7 @@ def _manager(plugins: list[Any]) -> pluggy.PluginManager:
 
 
 class _SetUp:
-    """An entry as a plugin, for step 0."""
-
-    def __init__(self, entry: Entry) -> None:
-        self._entry = entry
+    """The entries as a plugin, for step 0."""
 
     def __dir__(self) -> list[str]:
         """pluggy inspects every attribute that is listed, for each manager."""
@@ -191,11 +188,11 @@ class _SetUp:
 
     @hookimpl
     def ecoweave_setup(self, batch: Batch) -> None:
-        entry, actor = self._entry, batch._actors[self._entry]
-        if entry.recording is None:
-            batch._hooks.ecoweave_entry(batch=batch, entry=entry, phase="setup", call=actor.setup)
-        elif actor.next_after(-1) == 0:
-            batch._hooks.ecoweave_entry(batch=batch, entry=entry, phase="observe", call=actor.act)
+        for entry, actor in batch._actors.items():
+            if entry.recording is None:
+                batch._hooks.ecoweave_entry(batch=batch, entry=entry, phase="setup", call=actor.setup)
+            elif actor.next_after(-1) == 0:
+                batch._hooks.ecoweave_entry(batch=batch, entry=entry, phase="observe", call=actor.act)
 
 
 class _Turn(NamedTuple):
@@ -225,6 +222,9 @@ class _Step:
 
 
 class _Caller:
+    def __dir__(self) -> list[str]:
+        return ["ecoweave_entry"]
+
     @hookimpl
     def ecoweave_entry(self, call: Callable[[], None]) -> None:
         call()

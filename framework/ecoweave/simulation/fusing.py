@@ -115,7 +115,7 @@ class Neighbours:
         run, changed, level = program.loop.bound(state), program.changed, program.level
         plain: Sequence[Actor] = [self._actors[entry] for entry in program.entries]
         sightings = [
-            (recorder.record, program.loop.positions[each.store.array], (len(state.numbers), *each.shape))
+            (recorder.record, program.loop.positions[each.store.array])
             for each in program.sightings
             if isinstance(recorder := self._actors[each.entry], SeriesRecorder)
         ]
@@ -129,8 +129,8 @@ class Neighbours:
                 return
             if changed:
                 state.forget(changed)
-            for record, array, shape in sightings:
-                record(arrays[array].reshape(shape))
+            for record, array in sightings:
+                record(arrays[array])
             if count:
                 assert program.singled_out
                 assert isinstance(plain[-1], BoundProcess)

@@ -1,5 +1,6 @@
 """A model's description in the order of the ODD protocol, as Markdown, from its spec and its components."""
 
+import functools
 import inspect
 import re
 from collections.abc import Iterable, Sequence
@@ -309,6 +310,7 @@ def _line(text: str) -> str:
     return " ".join((text if text.isprintable() else re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)).split())
 
 
+@functools.lru_cache(maxsize=512)  # Entries of one component repeat its texts.
 def _prose(paragraph: str) -> str:
     """A paragraph of a docstring, whose backticks are meant as code."""
     pieces = _line(paragraph).split("`")

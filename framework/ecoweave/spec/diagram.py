@@ -120,13 +120,13 @@ def _named(root: tree.Root, population: str | None) -> Iterator[tuple[str | None
     seen: set[int] = set()
     while waiting:
         node, population = waiting.pop()
-        if id(node) in seen:
+        if id(node) in seen or isinstance(node, tree.Constant | tree.Read):
             continue
         if isinstance(node, tuple):
             children = node
         else:
             seen.add(id(node))
-            children = attrs.astuple(node, recurse=False)  # type: ignore[arg-type]
+            children = node.operands if isinstance(node, tree.Operation) else attrs.astuple(node, recurse=False)  # type: ignore[arg-type]
         match node:
             case tree.Root():
                 yield from ((population, name) for name in node.names)

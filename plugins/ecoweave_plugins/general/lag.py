@@ -1,5 +1,7 @@
 """Earlier values of a formula."""
 
+import functools
+import operator
 from typing import Any
 
 import numpy as np
@@ -79,7 +81,7 @@ class Lag(ew.Process[str]):
     @staticmethod
     def _is_first_turn(now: ew.Context) -> bool:
         schedule = now.entry.schedule
-        return schedule is None or now.by_step(lambda step: step == schedule.steps[0])
+        return schedule is None or now.by_step(functools.partial(operator.eq, schedule.steps[0]))
 
     @ew.law(example=_RISING, at_setup=True)
     def starts_as_the_formula(self, before: ew.Context, after: ew.Context) -> Any:
