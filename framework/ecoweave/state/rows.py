@@ -16,6 +16,7 @@ from ecoweave.state.variables import INDIVIDUAL, REPLICATE, Array
 from ecoweave.state.writing import require_room, storable
 
 _WHOLE = slice(None)
+_MANY = 4000
 
 
 class Computed(Protocol):
@@ -27,6 +28,14 @@ class Computed(Protocol):
 
 def undeclared_read(name: str) -> ComponentError:
     return ComponentError(f"it reads '{name}' without declaring it; add it to `reads`")
+
+
+def _positions(mask: Array) -> Array:
+    """Counting is twenty times as quick as listing, and is enough if the rows lie together, as newborns do."""
+    count, first = np.count_nonzero(mask), mask.argmax()
+    if mask[first + count - 1] and np.count_nonzero(mask[first : first + count]) == count:
+        return np.arange(first, first + count)
+    return mask.nonzero()[0]
 
 
 class Rows:
@@ -128,7 +137,7 @@ class Rows:
         mask = condition if isinstance(condition, np.ndarray) else condition.evaluate(self, False)
         if mask.dtype.kind != "b" or mask.shape != (self._size,):
             raise ComponentError(f"a mask needs one true or false for each of {self._size} rows")
-        positions = mask.nonzero()[0]
+        positions = mask.nonzero()[0] if self._size < _MANY else _positions(mask)
         count = len(positions)
         if count == self._size:
             return self

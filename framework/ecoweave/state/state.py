@@ -40,6 +40,8 @@ class _Sizes(dict[str, int]):
         self._state = weakref.proxy(state)  # A cycle would keep discarded states, and their maps, in memory.
 
     def __missing__(self, level: str) -> int:
+        if groups := self._state.cache.get(f"@{level}"):
+            return len(groups.first_member)
         catalogue = self._state.catalogue
         if level not in catalogue.level_names:
             raise ComponentError(

@@ -1,11 +1,14 @@
 """What newborns inherit."""
 
+import functools
+import math
 from typing import Any
 
 import numpy as np
 
 import ecoweave as ew
 from ecoweave import draw, kinds, parameter
+from ecoweave.kernels import memory
 from ecoweave_plugins.capabilities import Inheritance
 from ecoweave_plugins.examples import with_founders
 from ecoweave_plugins.genetics.genome import chosen_loci
@@ -16,7 +19,7 @@ from ecoweave_plugins.variables import BIRTH_STEP, FATHER, MOTHER
 
 _Plan = tuple[list[str], Linkage | None]
 """The variables that hold the alleles, and their map if they are linked."""
-_LOCI = 0  # Replaced through `using`.
+_LOCI, _AT_ONCE = 0, 1  # Replaced through `using`.
 
 
 @ew.component
@@ -72,8 +75,7 @@ class MendelianInheritance(InheritanceLaws, ew.Process[_Plan]):
             return
         for name in names:
             alleles = now.column(name)
-            # A short loop of known length is unrolled, which makes it three times as quick.
-            segregate = _segregate.using(_LOCI=alleles.shape[2] if alleles.shape[2] <= 8 else 0)
+            segregate = _segregation(alleles.shape[2])
             segregate(now.streams, young.replicate, young.index, mother, father, alleles)
 
     @ew.invariant(unless_random=True)
@@ -107,6 +109,12 @@ def _require_every_birth(entries: tuple[ew.Entry, ...], inheritance: MendelianIn
     return None
 
 
+@functools.cache
+def _segregation(loci: int) -> ew.Kernel:
+    """A few loci are passed on all at once, and more in equal runs. One draw has the coins for 32."""
+    return _segregate.using(_LOCI=loci, _AT_ONCE=loci) if loci <= 8 else _segregate.using(_AT_ONCE=math.gcd(loci, 8))
+
+
 @ew.kernel
 def _segregate(
     streams: ew.Array, replicate: ew.Array, young: ew.Array, mother: ew.Array, father: ew.Array, alleles: ew.Array
@@ -121,10 +129,10 @@ def _segregate(
             for allele in range(loci << one):
                 flat[own + allele] = flat[dam + allele]
             continue
-        for locus in range(loci):
+        for run in range(loci // np.uint64(_AT_ONCE)):
+            locus = run * np.uint64(_AT_ONCE)
             if not locus & np.uint64(31):
                 coins = draw.bits(stream)
-            maternal = flat[dam + (coins & one) * loci + locus]
-            paternal = flat[sire + ((coins >> one) & one) * loci + locus]
-            flat[own + locus], flat[own + loci + locus] = maternal, paternal
-            coins >>= np.uint64(2)
+            memory.blend(flat, own + locus, dam + locus, dam + loci + locus, _AT_ONCE, coins)
+            memory.blend(flat, own + loci + locus, sire + locus, sire + loci + locus, _AT_ONCE, coins >> one)
+            coins >>= np.uint64(2 * _AT_ONCE)

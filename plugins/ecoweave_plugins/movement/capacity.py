@@ -10,7 +10,7 @@ from ecoweave_plugins.examples import with_founders
 from ecoweave_plugins.movement.ground import is_outside
 from ecoweave_plugins.movement.rule_laws import CapacityLaws
 from ecoweave_plugins.movement.rules import ACROSS, DOWN, STAY, MoveRule
-from ecoweave_plugins.space.grid import Grid, folded, require_grid
+from ecoweave_plugins.space.grid import Grid, beside, require_grid
 
 
 class _Occupancy(NamedTuple):
@@ -25,12 +25,14 @@ class _Occupancy(NamedTuple):
     extent: tuple[int, int, int, int]
     trapped: ew.Array
     dies_at_once: bool
+    around: int = 9
+    """The cells in a neighbourhood. As data, it keeps rare loops from being unrolled into every move."""
 
 
 @ew.kernel(allocates=False)
 def _neighbour(extent: Any, column: int, row: int, index: int) -> int:
     """The cell at an index in `weights`, seen from this column and row; -1 if it is outside."""
-    column, row = folded(column + ACROSS[index], extent[0], extent[2]), folded(row + DOWN[index], extent[1], extent[3])
+    column, row = beside(column, ACROSS[index], extent[0], extent[2]), beside(row, DOWN[index], extent[1], extent[3])
     return -1 if is_outside(extent, column, row) else row * extent[0] + column
 
 
@@ -39,12 +41,13 @@ def _take_up(data: _Occupancy, cell: int, places: int) -> None:
     """Take up a place in a cell (1) or give one back (-1). Its neighbours learn when it fills, or has room again."""
     if cell < 0:
         return
-    data.room[cell] -= places
-    if data.room[cell] == (0 if places > 0 else 1):
-        for index in range(9):
-            other = _neighbour(data.extent, cell % data.extent[0], cell // data.extent[0], index)
+    data.room[np.uint64(cell)] = room = data.room[np.uint64(cell)] - places
+    if room == (0 if places > 0 else 1):
+        row = np.int64(np.uint32(cell) // np.uint32(data.extent[0]))
+        for index in range(data.around):
+            other = _neighbour(data.extent, cell - row * data.extent[0], row, index)
             if other >= 0:
-                data.full_nearby[other] += places
+                data.full_nearby[np.uint64(other)] += places
 
 
 @ew.kernel(allocates=False)
@@ -65,8 +68,14 @@ def _count_out(data: _Occupancy, walker: Any, weights: ew.Array, stream: Any) ->
 @ew.kernel(allocates=False)
 def _shut_full_cells(data: _Occupancy, walker: Any, weights: ew.Array, stream: Any) -> None:
     walker.vanishes |= data.dies_at_once
-    if data.full_nearby[walker.cell]:
+    if not data.full_nearby[walker.cell]:
+        return
+    if walker.inland:
         for index in range(9):
+            cell = np.uint64(walker.cell + DOWN[index] * data.extent[0] + ACROSS[index])
+            weights[index] *= index == STAY or data.room[cell] > 0
+    else:
+        for index in range(data.around):
             cell = _neighbour(data.extent, walker.column, walker.row, index)
             if cell >= 0 and index != STAY:
                 weights[index] *= data.room[cell] > 0

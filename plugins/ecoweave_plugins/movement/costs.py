@@ -7,6 +7,7 @@ import numpy as np
 
 import ecoweave as ew
 from ecoweave import kinds, parameter
+from ecoweave.kernels import memory
 from ecoweave_plugins.movement.cost_laws import CostLaws, RiskLaws, cost_walk
 from ecoweave_plugins.movement.places import declare_places, formula_layer, place_at, places_of_cells
 from ecoweave_plugins.movement.rules import ACROSS, DOWN, STAY, MoveRule
@@ -90,6 +91,10 @@ def _weigh_costs(data: Any, walker: Any, weights: ew.Array, stream: Any) -> None
         for index in range(9):
             weights[index] *= ease[np.uint64(corner + index // 3 * view.columns + index % 3)] * _NEARNESS[index]
         return
+    memory.prefetch(table, walker.cell - view.columns)
+    memory.prefetch(table, walker.cell + view.columns)
+    memory.prefetch(table, walker.cell - view.columns + 1)
+    memory.prefetch(table, walker.cell + view.columns + 1)
     line = walker.cell if is_kept else np.uint32(0)
     if not is_kept or table[line, 8] == 0:
         _work_out(table[line], cost, view, walker.column, walker.row, reach[walker.turn])

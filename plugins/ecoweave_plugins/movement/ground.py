@@ -50,7 +50,7 @@ def passable_cells(now: ew.Context) -> ew.Array:
 
 @ew.kernel(allocates=False)
 def is_outside(extent: Any, column: int, row: int) -> Any:
-    return beyond(column, extent[0], extent[2]) or beyond(row, extent[1], extent[3])
+    return beyond(column, extent[0], extent[2]) | beyond(row, extent[1], extent[3])
 
 
 @ew.kernel(allocates=False)

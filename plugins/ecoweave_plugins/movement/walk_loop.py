@@ -7,9 +7,10 @@ import numpy as np
 
 import ecoweave as ew
 from ecoweave import draw
+from ecoweave.kernels import memory
 from ecoweave_plugins.movement.ground import is_barred, is_outside
 from ecoweave_plugins.movement.rules import ACROSS, DOWN, HEADINGS, STAGES, STAY, chained, nothing
-from ecoweave_plugins.space.grid import CLOSED, folded
+from ecoweave_plugins.space.grid import CLOSED, beside
 
 _LENGTHS = np.hypot(ACROSS, DOWN)
 
@@ -51,7 +52,14 @@ def _walk(
 
 @ew.kernel(allocates=False)
 def _one_by_one(course: Any, queue: Any, records: ew.Array, replicate: int, stream: Any) -> None:
-    rules, weights, walker = course[2], course[3], records[0]
+    rules, weights, walker = course[2], memory.local_floats(9), memory.local_record(records[0])
+    for turn in range(np.uint64(queue[1]), np.uint64(min(queue[2], queue[1] + 512)), np.uint64(8)):
+        animal = queue[3][turn]
+        memory.prefetch(course[0][3], animal)
+        memory.prefetch(course[0][4], animal)
+        memory.prefetch(course[1][0], animal)
+        memory.prefetch(course[1][1], animal)
+        memory.prefetch(queue[4], turn)
     walker.replicate = replicate
     _begin(rules, walker, weights, stream)
     for place in range(queue[1], queue[2]):
@@ -60,7 +68,7 @@ def _one_by_one(course: Any, queue: Any, records: ew.Array, replicate: int, stre
         while True:
             _enter(rules, walker, weights, stream)
             _arrive(rules, walker, weights, stream)
-            if _is_over(walker) or not _move(course, walker, stream):
+            if _is_over(walker) or not _move(course, walker, weights, stream):
                 break
         _leave(rules, walker, weights, stream)
     _end(rules, walker, weights, stream)
@@ -72,7 +80,7 @@ def _all_together(course: Any, queue: Any, records: ew.Array, replicate: int, st
 
     `going[:count]` lists the records of those still walking. It keeps their order, and so reads memory in order.
     """
-    rules, weights, count, going = course[2], course[3], 0, queue[0][queue[1] :]
+    rules, weights, count, going = course[2], memory.local_floats(9), 0, queue[0][queue[1] :]
     records[0].replicate = replicate
     _begin(rules, records[0], weights, stream)
     for place in range(queue[1], queue[2]):
@@ -88,7 +96,7 @@ def _all_together(course: Any, queue: Any, records: ew.Array, replicate: int, st
         for each in range(np.uint64(walking)):
             record = going[each]
             walker = records[np.uint64(record)]
-            if not _is_over(walker) and _move(course, walker, stream):
+            if not _is_over(walker) and _move(course, walker, weights, stream):
                 _enter(rules, walker, weights, stream)
                 going[np.uint64(count)] = record
                 count += 1
@@ -100,19 +108,25 @@ def _all_together(course: Any, queue: Any, records: ew.Array, replicate: int, st
 @ew.kernel(allocates=False)
 def _set_out(course: Any, queue: Any, place: int, walker: Any) -> bool:
     """Make this the walker at a place in the queue, unless that one is outside the grid."""
-    (extent, _, _, column, row), heading = course[0], course[1][0]
+    extent, _, _, column, row = course[0]
     turns, _, _, animals, moves = queue
     turn = np.uint64(turns[np.uint64(place)])
     animal = np.uint64(animals[turn])
     if is_outside(extent, column[animal], row[animal]):
         return False
     walker.animal, walker.turn, walker.moves, walker.moved = animal, turn, moves[turn], 0
-    walker.column = walker.from_column = column[animal]
-    walker.row = walker.from_row = row[animal]
-    walker.cell = walker.row * extent[0] + walker.column
-    walker.heading = heading[animal] if len(heading) else np.nan
+    _place(course, walker)
+    walker.from_column, walker.from_row = walker.column, walker.row
     walker.stopped = walker.trapped = walker.outside = False
     return True
+
+
+@ew.kernel(allocates=False)
+def _place(course: Any, walker: Any) -> None:
+    (extent, _, _, column, row), heading = course[0], course[1][0]
+    walker.column, walker.row = column[walker.animal], row[walker.animal]
+    walker.cell = walker.row * extent[0] + walker.column
+    walker.heading = heading[walker.animal] if len(heading) else np.nan
 
 
 @ew.kernel(allocates=False)
@@ -121,9 +135,9 @@ def _is_over(walker: Any) -> Any:
 
 
 @ew.kernel(allocates=False)
-def _move(course: Any, walker: Any, stream: Any) -> Any:
+def _move(course: Any, walker: Any, weights: ew.Array, stream: Any) -> Any:
     """Weigh, choose and make one move. Returns whether the walker has somewhere to arrive."""
-    (extent, cell_size, passable, column, row), (heading, path_length, turning), rules, weights, trail, made = course
+    (extent, cell_size, passable, column, row), (heading, path_length, turning), rules, _, trail, made = course
     is_inland = _is_inner(walker.column, extent[0]) & _is_inner(walker.row, extent[1])
     _open_cells(extent, passable, walker, is_inland, weights)
     walker.choice, walker.persistence, walker.vanishes, walker.inland = -1, 0.0, False, is_inland
@@ -136,6 +150,9 @@ def _move(course: Any, walker: Any, stream: Any) -> Any:
         walker.heading = HEADINGS[walker.choice]
     if walker.choice < 0:
         walker.trapped, walker.outside = True, walker.vanishes
+        # This changes nothing. But if LLVM sees a way round the loop that keeps the walker's place, it works out all
+        # that follows from the place before every move, needed or not, which takes twice as long.
+        _place(course, walker)
         return walker.vanishes
     animal = walker.animal
     path_length[animal] += cell_size * _take_move(extent, walker, is_inland)
@@ -156,30 +173,34 @@ def _is_inner(index: int, size: int) -> Any:
 @ew.kernel(allocates=False)
 def _open_cells(extent: Any, passable: ew.Array, walker: Any, is_inland: bool, weights: ew.Array) -> None:
     """Weigh each neighbour 1 if it can be entered, and 0 if not."""
-    columns, rows = extent[0], extent[1]
-    is_clear = not len(passable) and extent[2] != CLOSED and extent[3] != CLOSED
-    if not is_clear and is_inland:
-        is_clear, corner = True, walker.cell - columns - 1
-        if len(passable):
-            for index in range(9):
-                is_clear &= passable[np.uint64(corner + index // 3 * columns + index % 3)]
-    if is_clear:
-        for index in range(9):
-            weights[index] = 1
-        return
     for index in range(9):
-        column = folded(walker.column + index % 3 - 1, columns, extent[2])
-        row = folded(walker.row + index // 3 - 1, rows, extent[3])
-        weights[index] = not is_barred(extent, passable, column, row)
+        weights[index] = 1
+    if not len(passable) and (is_inland or (extent[2] != CLOSED and extent[3] != CLOSED)):
+        return
+    barred, corner = 0, walker.cell - extent[0] - 1
+    if is_inland:
+        is_clear = True
+        for index in range(9):
+            is_clear &= passable[np.uint64(corner + index // 3 * extent[0] + index % 3)]
+        if is_clear:
+            return
+    for index in range(9):
+        column = beside(walker.column, ACROSS[index], extent[0], extent[2])
+        row = beside(walker.row, DOWN[index], extent[1], extent[3])
+        barred |= is_barred(extent, passable, column, row) << index
+    for index in range(9):
+        weights[index] = not barred >> index & 1
 
 
 @ew.kernel(allocates=False)
 def _take_move(extent: Any, walker: Any, is_inland: bool) -> Any:
     """Make the chosen move, and return its length in cells. From inland, no move reaches the end of an axis."""
     choice = np.uint64(walker.choice)
-    column, row = walker.column + ACROSS[choice], walker.row + DOWN[choice]
-    if not is_inland:
-        column, row = folded(column, extent[0], extent[2]), folded(row, extent[1], extent[3])
+    if is_inland:
+        column, row = walker.column + ACROSS[choice], walker.row + DOWN[choice]
+    else:
+        column = beside(walker.column, ACROSS[choice], extent[0], extent[2])
+        row = beside(walker.row, DOWN[choice], extent[1], extent[3])
         walker.outside = is_outside(extent, column, row)
     walker.from_column, walker.from_row = walker.column, walker.row
     walker.column, walker.row, walker.cell = column, row, row * extent[0] + column

@@ -138,13 +138,20 @@ def _require_edge_loss(entries: tuple[ew.Entry, ...]) -> str | None:
 @ew.kernel(allocates=False)
 def folded(index: int, size: int, end: int) -> int:
     """A column or row brought back into a wrapped axis."""
-    return index % size if end == WRAPPED and not 0 <= index < size else index
+    return index % size if end == WRAPPED and np.uint64(index) >= np.uint64(size) else index
 
 
 @ew.kernel(allocates=False)
-def beyond(index: int, size: int, end: int) -> bool:
+def beside(index: int, offset: int, size: int, end: int) -> int:
+    """The column or row next to one on the grid, by an offset of -1, 0 or 1. It spares the division of `folded`."""
+    index += offset
+    return index if end != WRAPPED else size - 1 if index < 0 else 0 if index == size else index
+
+
+@ew.kernel(allocates=False)
+def beyond(index: int, size: int, end: int) -> Any:
     """Whether a column or row lies past a closed or an open edge."""
-    return end >= CLOSED and not 0 <= index < size
+    return (end >= CLOSED) & (np.uint64(index) >= np.uint64(size))  # Unsigned, one below 0 is very large.
 
 
 @ew.kernel

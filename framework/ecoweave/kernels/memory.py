@@ -1,0 +1,129 @@
+"""For kernels: what numba has no word for. Each function's body is what runs when numba is switched off.
+
+LLVM must assume that a store to any array may change every other. A local value is safe from that, so it can stay in
+registers through a whole loop. It lasts only as long as the kernel that made it, and cannot be returned.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ecoweave.kernels.kernel import load_numba
+
+
+class _Intrinsic:
+    """`typed` is as `numba.extending.intrinsic` takes it."""
+
+    def __init__(self, typed: Callable[..., Any], function: Callable[..., Any]) -> None:
+        self._typed, self._function = typed, function
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self._function(*arguments)
+
+    @property
+    def _recipe(self) -> tuple[Any, object]:
+        """For the digest."""
+        return self._function, self._typed.__code__
+
+    @functools.cached_property
+    def _numba_type_(self) -> Any:
+        self._compiled = load_numba().extending.intrinsic(prefer_literal=True)(self._typed)
+        from numba.core.registry import cpu_target
+
+        cpu_target.typing_context.refresh()
+        return cpu_target.typing_context.resolve_value_type(self._compiled)
+
+
+def _intrinsic(typed: Callable[..., Any]) -> Callable[[Callable[..., Any]], _Intrinsic]:
+    return functools.partial(_Intrinsic, typed)
+
+
+def _typed_record(_: Any, like: Any) -> Any:
+    from llvmlite import ir
+    from numba.core import cgutils
+
+    def write(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        words = ir.ArrayType(ir.IntType(64), (like.size + 7) // 8)
+        return builder.bitcast(cgutils.alloca_once(builder, words, zfill=True), values[0].type)
+
+    return like(like), write
+
+
+@_intrinsic(_typed_record)
+def local_record(like: Any) -> Any:
+    """A record of the same type, filled with zeros."""
+    return np.zeros(1, like.dtype).view(np.recarray)[0]
+
+
+def _typed_floats(_: Any, count: Any) -> Any:
+    from llvmlite import ir
+    from numba.core import cgutils, types
+
+    def write(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        room = cgutils.alloca_once(builder, ir.ArrayType(ir.DoubleType(), count.literal_value), zfill=True)
+        array = context.make_array(signature.return_type)(context, builder)
+        length, size = (context.get_constant(types.intp, each) for each in (count.literal_value, 8))
+        data = builder.bitcast(room, array.data.type)
+        context.populate_array(array, data=data, shape=[length], strides=[size], itemsize=size, meminfo=None)
+        return array._getvalue()
+
+    return (types.float64[::1](count), write) if isinstance(count, types.IntegerLiteral) else None
+
+
+@_intrinsic(_typed_floats)
+def local_floats(count: int) -> Any:
+    """An array of so many zeros. The count must be written out as a number."""
+    return np.zeros(count)
+
+
+def _typed_prefetch(_: Any, array: Any, row: Any) -> Any:
+    from llvmlite import ir
+    from numba.core import cgutils, types
+
+    def write(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        held, pointer, flag = context.make_array(array)(context, builder, values[0]), cgutils.voidptr_t, ir.IntType(32)
+        offset = builder.mul(context.cast(builder, values[1], row, types.intp), builder.extract_value(held.strides, 0))
+        fetch = builder.module.declare_intrinsic(
+            "llvm.prefetch", [pointer], ir.FunctionType(ir.VoidType(), [pointer, flag, flag, flag])
+        )
+        # To read, into the nearest cache, as data.
+        builder.call(fetch, [builder.gep(builder.bitcast(held.data, pointer), [offset]), flag(0), flag(3), flag(1)])
+        return context.get_dummy_value()
+
+    return types.none(array, row), write
+
+
+@_intrinsic(_typed_prefetch)
+def prefetch(array: Any, row: Any) -> None:
+    """Have the processor start to fetch the beginning of a row. One that is out of bounds does no harm."""
+
+
+def _typed_blend(_: Any, array: Any, target: Any, one: Any, other: Any, count: Any, bits: Any) -> Any:
+    from llvmlite import ir
+    from numba.core import types
+
+    def write(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        lanes, data = count.literal_value, context.make_array(array)(context, builder, values[0]).data
+        pointer = ir.VectorType(context.get_data_type(array.dtype), lanes).as_pointer()
+        to, *sources = (builder.bitcast(builder.gep(data, [start]), pointer) for start in values[1:4])
+        words = ir.VectorType(ir.IntType(32), lanes)
+        first = builder.insert_element(words(None), builder.trunc(values[5], words.element), words.element(0))
+        own = builder.and_(builder.shuffle_vector(first, first, words(None)), words([4**each for each in range(lanes)]))
+        held = [builder.load(each, align=1) for each in sources]
+        builder.store(builder.select(builder.icmp_unsigned("==", own, words(None)), *held), to, align=1)
+        return context.get_dummy_value()
+
+    word = types.uint64
+    return (types.none(array, word, word, word, count, word), write) if isinstance(count, types.IntegerLiteral) else None
+
+
+@_intrinsic(_typed_blend)
+def blend(array: Any, target: Any, one: Any, other: Any, count: int, bits: Any) -> None:
+    """Copy up to 16 items within a contiguous array, all at once: item i from `other` if bit 2i is set, or from `one`.
+
+    The count must be written out as a number, or come through `using`.
+    """
+    for item in range(count):
+        array[int(target) + item] = array[int(other if int(bits) >> 2 * item & 1 else one) + item]
