@@ -63,6 +63,7 @@ def _typed_floats(_: Any, count: Any) -> Any:
 
     def write(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         room = cgutils.alloca_once(builder, ir.ArrayType(ir.DoubleType(), count.literal_value), zfill=True)
+        room.align = 64  # A value is slow to read back from a vector that was stored across two lines of the cache.
         array = context.make_array(signature.return_type)(context, builder)
         length, size = (context.get_constant(types.intp, each) for each in (count.literal_value, 8))
         data = builder.bitcast(room, array.data.type)

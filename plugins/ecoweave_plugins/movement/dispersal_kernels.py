@@ -135,9 +135,6 @@ class FatTailedDispersalKernel(DispersalKernel):
 
 
 _ANYWHERE = _LEAVES = False  # Replaced through `using`.
-_AT_ONCE = 128
-_DRAWN = np.dtype([("column", np.int64), ("row", np.int64), *((name, float) for name in ("across", "down", "u", "v"))])
-"""The cell that a jump starts from, the point within that cell, and the point in the disc that gives its direction."""
 
 
 @ew.kernel
@@ -156,39 +153,31 @@ def _jump(
     """Move each animal its distance, in cells. Returns which could not land."""
     columns, rows, x_end, y_end = extent
     refused = distance < 0
-    turns, drawn = np.empty(_AT_ONCE, np.uint64), np.empty(_AT_ONCE, _DRAWN)
-    # In three short loops, the processor works on several animals at once, and a wrong guess costs it little.
-    for first in range(0, len(animals), _AT_ONCE):
-        count = np.uint64(0)
-        for turn in range(np.uint64(first), np.uint64(min(first + _AT_ONCE, len(animals)))):
-            animal, turns[count] = np.uint64(animals[turn]), turn
-            can_leave = _ANYWHERE or _LEAVES or not distance[turn] < 0.5
-            count += np.uint64(can_leave & (not is_outside(extent, column[animal], row[animal])))
-        for each in range(count):
-            stream, animal, own = streams[np.uint64(replicate[turns[each]])], np.uint64(animals[turns[each]]), drawn[each]
-            own.column, own.row = column[animal], row[animal]
-            if _ANYWHERE:
-                if len(members):
-                    own.row, own.column = divmod(any_cell(members, own.row * columns + own.column, stream), columns)
-                own.across, own.down = draw.uniform(stream) - 0.5, draw.uniform(stream) - 0.5
-            own.u, own.v = _in_disc(stream)
-        for each in range(count):
-            turn, own = turns[each], drawn[each]
-            animal, reach, x, y = np.uint64(animals[turn]), min(distance[turn], _FARTHEST), own.column, own.row
-            across, down = (own.across, own.down) if _ANYWHERE else (0.0, 0.0)
-            east, north = _direction(own.u, own.v)
-            if x_end == OPEN:
-                reach = min(reach, _to_edge(x + across, east, columns))
-            if y_end == OPEN:
-                reach = min(reach, _to_edge(y + down, north, rows))
-            to_column = folded(x + math.floor(across + reach * east + 0.5), columns, x_end)
-            to_row = folded(y + math.floor(down + reach * north + 0.5), rows, y_end)
-            # No branch: which jumps are refused cannot be predicted, and is known only late.
-            stays = is_barred(extent, passable, to_column, to_row)
-            if _LEAVES:
-                stays |= _is_still_home(extent, places, x, y, to_column, to_row)
-            refused[turn], moves = stays, np.int64(not stays)
-            column[animal], row[animal] = x + moves * (to_column - x), y + moves * (to_row - y)
+    for turn in range(np.uint64(len(animals))):
+        animal, reach = np.uint64(animals[turn]), min(distance[turn], _FARTHEST)
+        x, y, across, down = column[animal], row[animal], 0.0, 0.0
+        if is_outside(extent, x, y):
+            continue
+        if reach < 0.5 and not (_ANYWHERE or _LEAVES):  # No direction leads out of the cell.
+            continue
+        stream = streams[np.uint64(replicate[turn])]
+        if _ANYWHERE:
+            if len(members):
+                y, x = divmod(any_cell(members, y * columns + x, stream), columns)
+            across, down = draw.uniform(stream) - 0.5, draw.uniform(stream) - 0.5
+        east, north = _direction(stream)
+        if x_end == OPEN:
+            reach = min(reach, _to_edge(x + across, east, columns))
+        if y_end == OPEN:
+            reach = min(reach, _to_edge(y + down, north, rows))
+        to_column = folded(x + math.floor(across + reach * east + 0.5), columns, x_end)
+        to_row = folded(y + math.floor(down + reach * north + 0.5), rows, y_end)
+        # No branch: which jumps are refused cannot be predicted, and is known only late.
+        stays = is_barred(extent, passable, to_column, to_row)
+        if _LEAVES:
+            stays |= _is_still_home(extent, places, x, y, to_column, to_row)
+        refused[turn], moves = stays, np.int64(not stays)
+        column[animal], row[animal] = x + moves * (to_column - x), y + moves * (to_row - y)
     return refused
 
 
@@ -203,19 +192,13 @@ def _is_still_home(extent: Any, places: ew.Array, column: int, row: int, to_colu
 
 
 @ew.kernel(allocates=False)
-def _in_disc(stream: Any) -> tuple[float, float]:
-    """A uniform point in the unit disc, other than its centre."""
+def _direction(stream: Any) -> tuple[float, float]:
+    """A uniform direction, from a point in the unit disc: quicker than a sine and a cosine."""
     while True:
         u, v = 2.0 * draw.uniform(stream) - 1.0, 2.0 * draw.uniform(stream) - 1.0
-        if 0.0 < u * u + v * v <= 1.0:
-            return u, v
-
-
-@ew.kernel(allocates=False)
-def _direction(u: float, v: float) -> tuple[float, float]:
-    """A uniform direction, from a point in the unit disc: quicker than a sine and a cosine."""
-    square = u * u + v * v
-    return (u * u - v * v) / square, 2.0 * u * v / square
+        square = u * u + v * v
+        if 0.0 < square <= 1.0:
+            return (u * u - v * v) / square, 2.0 * u * v / square
 
 
 @ew.kernel(allocates=False)
