@@ -9,7 +9,7 @@ from ecoweave.results.unfinished import Unfinished, piece_name
 from ecoweave.runner.batching import BatchSizes, plan_batching
 from ecoweave.runner.sharing import Stage
 from ecoweave.runner.survey import Begun, survey
-from ecoweave.runner.tasks import Performer, Task, TaskResult
+from ecoweave.runner.tasks import Performer, Task, TaskResult, state_bytes
 from ecoweave.spec.spec import Spec
 from ecoweave.state.variables import Array
 
@@ -91,7 +91,7 @@ class Agenda:
 
     def task(self, job: Job, seconds: float) -> Task:
         # A large state is saved less often, to keep its share of the time small.
-        seconds *= 1 + sum(array.nbytes for array in (job.state or {}).values()) / 2**25
+        seconds *= 1 + state_bytes(job.state) / 2**25
         return Task(
             scenarios=job.stage.scenarios[: job.stage.width],
             replicates=job.replicates,

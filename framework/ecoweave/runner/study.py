@@ -215,6 +215,7 @@ class Dispatcher:
         except Unsendable as error:
             self._stay_here(error)
         else:
+            self.performer.release()
             self._agenda.spread(cores)
 
     def _stay_here(self, why: Exception) -> None:

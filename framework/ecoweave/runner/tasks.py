@@ -22,6 +22,8 @@ from ecoweave.state.variables import Array
 
 MOST_RECORDED_BYTES = 8 * 2**20
 """A batch hands over its records when they reach this size."""
+LARGE_STATE_BYTES = 16 * 2**20
+"""From this size on, a batch that stays in one process is not built again from each checkpoint."""
 CROWD = 400_000
 """With more individuals than this, a batch gains nothing from its size, and only takes memory."""
 
@@ -60,6 +62,10 @@ class TaskResult:
     """Why the batch must be cut up and begun again: it has too many individuals, or its scenarios cannot share one."""
 
 
+def state_bytes(state: dict[str, Array] | None) -> int:
+    return sum(array.nbytes for array in (state or {}).values())
+
+
 class Performer:
     """Does the tasks of one run."""
 
@@ -67,14 +73,19 @@ class Performer:
         self._spec, self._check_invariants, self._profile = spec, check_invariants, profile
         self._model = functools.lru_cache(maxsize=8)(spec.model)
         self._family_model = functools.lru_cache(maxsize=2)(spec.model_of)
+        self._paused: tuple[dict[str, Array], Batch, Profiler] | None = None
+        """A checkpoint, and the batch whose own arrays it holds."""
 
     def batch(self, scenarios: tuple[int, ...], replicates: range, plugins: tuple[Any, ...] = ()) -> Batch:
         spec = self._spec
         model = self._model(scenarios[0]) if len(scenarios) == 1 else self._family_model(spec.family_of(scenarios[0]))
         return Batch(model, spec.replicates_of(scenarios, replicates), spec.seed, plugins)
 
-    def perform(self, task: Task, report: Callable[[int], None] = lambda _: None) -> TaskResult:
-        """`report` is told now and then which step the batch has reached."""
+    def perform(self, task: Task, report: Callable[[int], None] = lambda _: None, stays: bool = False) -> TaskResult:
+        """`report` is told now and then which step the batch has reached.
+
+        With `stays`, the checkpoint must be saved before the next task begins, for that may change its arrays.
+        """
         compiled, began = compiling_time(), working_time()
         if task.parameter_sets is not None:
             found = simulate(
@@ -82,13 +93,9 @@ class Performer:
             )
             seconds = {ENGINE: working_time() - began, COMPILING: compiling_time() - compiled}
             return TaskResult(step=0, state={}, records={"targets": found}, seconds=seconds)
-        pacer, profiler = _Pacer(task, report), Profiler()
-        plugins = list(self._spec.registry.run_plugins)
-        plugins += [InvariantChecks()] * self._check_invariants + [profiler] * self._profile
-        batch = self.batch(task.scenarios, task.replicates, tuple(plugins))
+        pacer = _Pacer(task, report)
+        batch, profiler = self._batch_for(task)
         try:
-            if task.state:
-                batch.load(task.state)
             batch.run(task.until, pacer.after_step)
         except _Pause:
             pass
@@ -114,11 +121,35 @@ class Performer:
         state = batch.arrays() if batch.step < batch.model.clock.steps else {}
         step, engine = batch.step, working_time() - began - sum(profiler.seconds.values())
         is_crowded = pacer.crowded
-        batch.close()
+        if stays and step < task.until and not is_crowded and state_bytes(state) >= LARGE_STATE_BYTES:
+            self._paused = (state, batch, profiler)
+        else:
+            batch.close()
         seconds = {**profiler.seconds, ENGINE: engine, COMPILING: compiling_time() - compiled}
         return TaskResult(
             step=step, state=state, records=records, seconds=seconds, refusal="crowded" if is_crowded else None
         )
+
+    def _batch_for(self, task: Task) -> tuple[Batch, Profiler]:
+        """The batch as far as it has got."""
+        if self._paused and self._paused[0] is task.state:
+            (state, batch, profiler), self._paused = self._paused, None
+            state.clear()  # It would keep alive the columns that the batch outgrows.
+            profiler.seconds.clear()
+            return batch, profiler
+        self.release()
+        profiler, plugins = Profiler(), list(self._spec.registry.run_plugins)
+        plugins += [InvariantChecks()] * self._check_invariants + [profiler] * self._profile
+        batch = self.batch(task.scenarios, task.replicates, tuple(plugins))
+        if task.state:
+            batch.load(task.state)
+        return batch, profiler
+
+    def release(self) -> None:
+        """Free the batch that was kept for its next task, if there is one."""
+        if self._paused:
+            self._paused[1].close()
+            self._paused = None
 
     def warm_up(self, scenario: int, seconds: float) -> None:
         """Run one replicate briefly for nothing, so that its kernels are compiled once and not by every worker."""
@@ -132,7 +163,7 @@ class Performer:
     def _narrowed(self, task: Task, step: int) -> ComponentError | None:
         """A crash names the whole batch. If it came early, halve the batch until it names one replicate."""
         replicates, found = task.replicates, None
-        while len(replicates) > 1 and not task.state:
+        while len(replicates) > 1 and task.state is None:
             middle = len(replicates) // 2
             for half in (replicates[:middle], replicates[middle:]):
                 try:

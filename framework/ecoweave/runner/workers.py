@@ -76,10 +76,10 @@ class ThisProcess:
 
     def collect(self) -> tuple[Task, TaskResult]:
         task = self._tasks.pop()
-        return task, self._performer.perform(task, functools.partial(self._report, task))
+        return task, self._performer.perform(task, functools.partial(self._report, task), stays=True)
 
     def close(self) -> None:
-        pass
+        self._performer.release()
 
 
 @attrs.define(eq=False)

@@ -135,8 +135,10 @@ class Neighbours:
                 assert program.singled_out
                 assert isinstance(plain[-1], BoundProcess)
                 _, access, event, removes = program.singled_out
-                if removes or (access.name, event) in state.listeners:
+                if (access.name, event) in state.listeners:
                     rows = Rows(state, access, level).where(arrays[program.mask])
                     plain[-1].conclude(lambda _: rows.remove(event) if removes else rows.emit(event or ""))
+                elif removes:
+                    plain[-1].conclude(lambda _: state.leaving.append(arrays[program.mask]))
 
         return call

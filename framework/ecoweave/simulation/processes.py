@@ -89,6 +89,8 @@ class BoundProcess:
         index = state.individuals.add(arrivals.starts, arrivals.values)
         state.members_changed()
         rows = Rows(state, access, INDIVIDUAL, index)
+        if index.item(-1) - index.item(0) == len(index) - 1:
+            rows._span = slice(index.item(0), index.item(-1) + 1)
         for entry in initialisers:
             assert isinstance(entry.component, Process)
             is_given = entry.access.changes and entry.access.changes <= arrivals.values.keys()
@@ -99,7 +101,7 @@ class BoundProcess:
             except Exception as error:
                 blame(error, entry, state)
             for name in entry.access.changes.intersection(arrivals.values):  # What the adder gave stands.
-                state.column(name)[index] = arrivals.values[name]
+                state.column(name)[rows._span or index] = arrivals.values[name]
             state.forget(entry.access.changed)
         if arrivals.event:
             try:

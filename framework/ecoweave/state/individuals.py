@@ -36,10 +36,13 @@ class Individuals:
         self._settle(np.searchsorted(columns[REPLICATE], np.arange(len(self.starts))))
 
     def remove(self, leaving: Iterable[Array | slice]) -> None:
-        """Drop these rows."""
+        """Drop these rows, each lot given by indices, a slice or a mask."""
         stays = np.ones(self.size, bool)
         for rows in leaving:
-            stays[rows] = False
+            if isinstance(rows, slice) or rows.dtype != bool:
+                stays[rows] = False
+            else:
+                stays &= ~rows
         kept, runs = stays.nonzero()[0], np.empty((self.size // 64 + 1, 3), np.int64)
         count = _list_runs(kept, runs)
         for number, (block, width) in enumerate(self._blocks):

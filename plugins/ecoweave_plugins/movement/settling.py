@@ -178,8 +178,8 @@ class Settlement(SettlementLaws, StandingRule):
 
     def data(self, now: ew.Context, walkers: ew.Rows) -> tuple[Any, ...]:
         is_in_walk, is_shared = now.plan
-        everyone, count = now.all(), len(now.map(self.per))
-        places = now.map(self.per) if is_shared else now.all(self.per)
+        everyone, places = now.all(), now.map(self.per) if is_shared else now.all(self.per)
+        count = len(places) if is_shared else len(places) // len(now.replicates)
         suitable, capacity = places[self.habitat].reshape(-1, count), np.zeros((0, count))
         if self.capacity:
             capacity = places[self.capacity].reshape(-1, count)
