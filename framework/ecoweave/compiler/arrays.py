@@ -92,11 +92,8 @@ class Traced(NDArrayOperatorsMixin):
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, out: Any = None, **options: Any) -> Any:
         if method != "__call__" or options or ufunc.nout != 1 or ufunc.signature:
             raise Untraceable(f"this use of {ufunc.__name__}")
-        given = tuple([_type_of(each) for each in inputs])
-        *dtypes, result = (
-            [BOOL] * ufunc.nargs if ufunc.__name__ in _OF_CONDITIONS else ufunc.resolve_dtypes((*given, None))
-        )
-        found = _row_by_row(_operation(self.graph, ufunc, dtypes, result), inputs, dtypes)
+        dtypes, result, name, pointers = _loop_of(ufunc, *[_type_of(each) for each in inputs])
+        found = _row_by_row(_operation(self.graph, name, result, pointers), inputs, dtypes)
         if out is None:
             return found
         (target,) = out
@@ -173,14 +170,22 @@ def _type_of(value: Any) -> Any:
     return value.dtype if isinstance(value, Traced) else np.asarray(value).dtype
 
 
-def _operation(graph: Graph, ufunc: np.ufunc, dtypes: Sequence[DType], result: DType) -> Callable[..., int]:
+@functools.lru_cache(maxsize=None, typed=True)  # A dtype equals the Python type that it stands for.
+def _loop_of(ufunc: np.ufunc, *given: Any) -> tuple[list[DType], DType, str, tuple[int, int] | None]:
+    """The types of the arguments and of the result; the operation's name; and numpy's loop, unless it is inline."""
+    *dtypes, result = [BOOL] * ufunc.nargs if ufunc.__name__ in _OF_CONDITIONS else ufunc.resolve_dtypes((*given, None))
     name, dtype = _OF_CONDITIONS.get(ufunc.__name__, ufunc).__name__, dtypes[0]
     if any(each != dtype for each in dtypes) or ufunc is not getattr(np, ufunc.__name__, None):
         raise Untraceable(f"{name} of these types")
     is_tie_known = name not in ("minimum", "maximum") or dtype != FLOAT or native.takes_second_of_equals(ufunc)
-    if name in INLINE.get(dtype, ()) and is_tie_known:
+    is_inline = name in INLINE.get(dtype, ()) and is_tie_known
+    return dtypes, result, name, None if is_inline else native.inner_loop(ufunc, dtype)
+
+
+def _operation(graph: Graph, name: str, result: DType, loop: tuple[int, int] | None) -> Callable[..., int]:
+    if loop is None:
         return lambda _, *nodes: graph.add(name, result, *nodes)
-    pointers = [graph.scalar(each, INTEGER) for each in native.inner_loop(ufunc, dtype)]
+    pointers = [graph.scalar(each, INTEGER) for each in loop]
 
     def call(wanted: int, *nodes: int) -> int:
         varies = any(graph.nodes[each].varies for each in nodes)

@@ -117,7 +117,7 @@ class Graph:
         return self.add("scalar", dtype, detail=len(self.scalars) - 1)
 
     def array(self, source: Source, key: Hashable = None) -> int:
-        """The number of the array that `source` gives, which must be contiguous. A function is asked before each call."""
+        """The number of the contiguous array that `source` gives. A function is asked before each call."""
         return self.sources.setdefault(source if key is None else key, (len(self.sources), source))[0]
 
     def load(self, array: int, dtype: DType, position: int, width: int = 1, item: int = 0) -> int:

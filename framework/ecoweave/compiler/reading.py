@@ -34,10 +34,11 @@ class Trace:
         """Each entry's last draw."""
         self.singled_out: tuple[int, Access, str | None, bool] | None = None
         """Rows that Python is to show to observers afterwards: which, for whom, the event, and whether they go."""
+        self._rests_on: dict[str, frozenset[str]] = {}
 
     def copy(self) -> "Trace":
         other = Trace(self.state)
-        other.graph, other.level = self.graph.copy(), self.level
+        other.graph, other.level, other._rests_on = self.graph.copy(), self.level, dict(self._rests_on)
         other.written, other.known, other.draws = dict(self.written), dict(self.known), dict(self.draws)
         return other
 
@@ -112,7 +113,7 @@ class Trace:
         elif name == self.level and not is_own:
             nodes = np.array([self.place(rows, name)])
         elif is_own or self.catalogue.is_grouping(variable.per):
-            sources = self.catalogue.sources([name], self.level)
+            sources = self._sources(name)
             nodes = self.from_python(rows, lambda whole: whole._read(name), sources, variable.dtype, variable.shape)
         else:
             nodes = self._linked(rows, variable)
@@ -165,6 +166,11 @@ class Trace:
         nodes = [self.graph.load(array, np.dtype(dtype), self.graph.row, width, item) for item in range(width)]
         return np.array(nodes, int).reshape(1, *shape)
 
+    def _sources(self, name: str) -> frozenset[str]:
+        if name not in self._rests_on:
+            self._rests_on[name] = self.catalogue.sources([name], self.level)
+        return self._rests_on[name]
+
     def _require_unwritten(self, sources: Iterable[str]) -> None:
         if not self.catalogue.qualified(self.written).union(self.written).isdisjoint(sources):
             raise Untraceable("Python would read what this program has yet to store")
@@ -179,8 +185,7 @@ class Trace:
             new = np.array([graph.where(rows.wanted, *pair) for pair in pairs], int).reshape(new.shape)
         self.column(name)
         changed = self.catalogue.qualified([name]) | {name}
-        stale = {each for each, _ in self.known if changed & self.catalogue.sources([each], self.level)}
-        self.known = {key: nodes for key, nodes in self.known.items() if key[0] not in stale}
+        self.known = {key: nodes for key, nodes in self.known.items() if changed.isdisjoint(self._sources(key[0]))}
         self.written[name] = self.known[name, graph.true] = new
 
 

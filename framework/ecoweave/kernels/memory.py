@@ -117,7 +117,9 @@ def _typed_blend(_: Any, array: Any, target: Any, one: Any, other: Any, count: A
         return context.get_dummy_value()
 
     word = types.uint64
-    return (types.none(array, word, word, word, count, word), write) if isinstance(count, types.IntegerLiteral) else None
+    return (
+        (types.none(array, word, word, word, count, word), write) if isinstance(count, types.IntegerLiteral) else None
+    )
 
 
 @_intrinsic(_typed_blend)

@@ -286,6 +286,7 @@ def _unit(unit: str) -> str:
     return "" if unit == "1" else _text(unit)
 
 
+@functools.lru_cache(maxsize=512)
 def _text(text: str) -> str:
     """One line that no Markdown reader takes for markup."""
     text = _MARKUP.sub(_escaped, _line(text))
@@ -298,6 +299,7 @@ def _escaped(mark: re.Match[str]) -> str:
     return "_" if is_in_word else f"\\{mark[0]}"
 
 
+@functools.lru_cache(maxsize=512)
 def _code(text: str) -> str:
     text = _line(text)
     if text and "`" not in text:

@@ -229,7 +229,8 @@ class State:
         self.step += 1
         for view in self._populations.values():
             view.step += 1
-        self.forget((STEP,))
+        if self.cache or self._populations:
+            self.forget((STEP,))
 
     def streams(self, name: str) -> Array:
         if name not in self._streams:

@@ -2,7 +2,7 @@
 
 import difflib
 import functools
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import attrs
@@ -153,7 +153,7 @@ class Drivers(DriverLaws, ew.Process[DriverSeries]):
     def setup(self, now: ew.Context[DriverSeries]) -> None:
         if self.years == "resampled":
             self._draw_year(now, now.replicates)
-            self._follow_year(now, lambda _: 0)
+            self._follow_year(now, 1)
 
     @ew.compilable
     def step(self, now: ew.Context[DriverSeries]) -> None:
@@ -162,25 +162,25 @@ class Drivers(DriverLaws, ew.Process[DriverSeries]):
             replicates[f"{now.name}_year"] = now.by_step(lambda step: series.years[step - 1])
             places = now.all(self.per)
             for name, values in series.values.items():
-                current = now.by_step(functools.partial(_item, values, lambda step: step - 1))
+                current = now.by_step(functools.partial(_item, values, len(values)))
                 places[name] = current if self.per == ew.REPLICATE else current[places.place(self.per)]
             return
         length = series.steps_per_year
         # The first year was drawn in the set-up.
         if starting := replicates.where(now.by_step(lambda step: step > 1 and (step - 1) % length == 0)):
             self._draw_year(now, starting)
-        self._follow_year(now, lambda step: (step - 1) % length)
+        self._follow_year(now, length)
 
     def _draw_year(self, now: ew.Context[DriverSeries], replicates: ew.Rows) -> None:
         years = now.plan.whole_years
         replicates[f"{now.name}_year"] = replicates.random.integers(years[0], years[-1])
 
-    def _follow_year(self, now: ew.Context[DriverSeries], position: Callable[[int], int]) -> None:
+    def _follow_year(self, now: ew.Context[DriverSeries], period: int) -> None:
         places = now.all(self.per)
         year = places.peek(f"{now.name}_year") - now.plan.whole_years[0]
         index = year if self.per == ew.REPLICATE else (year, places.place(self.per))
         for name, values in now.plan.by_year.items():
-            places[name] = now.by_step(functools.partial(_item, values, position))[index]
+            places[name] = now.by_step(functools.partial(_item, values, period))[index]
 
     def _column_of(self, now: ew.Context, name: str, item: ew.Array) -> ew.Array:
         """With a row for each replicate."""
@@ -353,5 +353,6 @@ def _dates(
     return tables.read_dates(table, order, dict(timing))
 
 
-def _item(values: ew.Array, position: Callable[[int], int], step: int) -> Any:
-    return values[position(step)]
+def _item(values: ew.Array, period: int, step: int) -> Any:
+    """Step 1 has the first, and so has every step if the period is 1."""
+    return values[(step - 1) % period]
