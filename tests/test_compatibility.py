@@ -53,6 +53,7 @@ INTERNAL = {
     "Batch": "arrays close hand_over load observations recorded_bytes run",
     "Clock": "step_of_day step_of_month",
     "Component": "invariants parameters summary",
+    "Context": "memo",
     "Entry": "parameters parts recording shares_facts sides",
     "Formula": "compounded evaluate",
     "InputFile": "companion sha256",
@@ -132,7 +133,7 @@ def in_python():
 def in_the_plugins_package():
     """What docs/plugins.md names in `ecoweave_plugins`."""
     names = {"plugins variables": [name for name in vars(variables) if name.isupper()]}
-    names["plugins walker"] = rules.WALKER.names
+    names["plugins walker"] = [name for name in rules.WALKER.names if name[0] != "_"]
     for module, listed in (
         (rules, "MoveRule Turning ACROSS DOWN HEADINGS STAY"),
         (walk, "StandingRule"),

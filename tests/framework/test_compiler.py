@@ -16,6 +16,7 @@ import ecoweave as ew
 from ecoweave.compiler import machine, program
 from ecoweave.simulation.batch import Batch
 from ecoweave.testing import check_component
+from ecoweave_plugins.environment import habitat
 from support import cli, run, spec
 
 
@@ -219,6 +220,15 @@ def test_a_lone_formula_that_fails_leaves_its_stream_as_it_was():
     with watching(alone := []):
         assert "but it is 1.0" in assert_same(study, 2)
     assert [is_through for _, is_through in alone[-6:]] == [True] * 5 + [False]
+
+
+def test_a_derived_variable_is_compiled_for_a_plain_component():
+    study = loaded("range_shift", steps=4, set={"setup.founders.count": 300})
+    with watching(alone := []), mock.patch.object(habitat, "mean_quality", wraps=habitat.mean_quality) as called:
+        outcome(study, 2, "always")
+    assert called.call_count == 1  # To trace it.
+    assert all(is_through for _, is_through in alone)
+    assert isinstance(assert_same(study, 2), dict)
 
 
 def test_rows_that_are_not_selected_raise_nothing(turns):

@@ -92,9 +92,10 @@ def _rank(source: Source) -> int:
 
 def _gatherer(sources: Sequence[Source]) -> Callable[[State], Sequence[Array]]:
     """The stored and the steady arrays. Stored columns are fetched without a call for each."""
-    stored, steady = ([each for each in sources if isinstance(each, kind)] for kind in (Stored, Steady))
+    stored = [each for each in sources if isinstance(each, Stored)]
+    steady = [each.fetch for each in sources if isinstance(each, Steady)]
     columns, fixed = (_items([name for name, is_own in stored if is_own == own]) for own in (True, False))
-    return lambda state: (*columns(state.individuals.columns), *fixed(state.fixed), *[f(state) for (f,) in steady])
+    return lambda state: (*columns(state.individuals.columns), *fixed(state.fixed), *[each(state) for each in steady])
 
 
 def _items(keys: Sequence[Any]) -> Callable[[Any], Sequence[Any]]:

@@ -143,7 +143,7 @@ class Context(Generic[Plan]):
         self._state.forget(self._access.changed)
 
     def memo(self, apart_from: Iterable[Formula] = ()) -> dict[str, Any]:
-        """A dict in which `step` can keep rows, whole columns and formulas' values for its next turn.
+        """For the built-in walk: a dict that keeps rows, whole columns and formulas' values for the next turn.
 
         It comes back empty if individuals have come or gone, if a declared variable of places or replicates has been
         written to, or if any formula of the entry or its parts could give other values. It may be empty at any time.

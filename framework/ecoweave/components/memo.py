@@ -30,7 +30,9 @@ class Memo:
                 sources |= catalogue.sources([variable.name], variable.per)
         self._compared = sorted(sources & state.individuals.columns.keys())
         is_steady = STEP not in sources and not any(each.random for each in formulas)
-        self._is_kept = is_steady and state.shortcut is not None and not any(part.sides for part in parts)
+        # A change to a storage or to another population would go unseen.
+        is_watched = not catalogue.storage and not any(part.sides for part in parts)
+        self._is_kept = is_steady and is_watched and state.shortcut is not None  # Without short cuts, nothing is kept.
         if self._is_kept:
             state.depend(self._key, sources.difference(self._compared))
 

@@ -116,10 +116,8 @@ def _typed_blend(_: Any, array: Any, target: Any, one: Any, other: Any, count: A
         builder.store(builder.select(builder.icmp_unsigned("==", own, words(None)), *held), to, align=1)
         return context.get_dummy_value()
 
-    word = types.uint64
-    return (
-        (types.none(array, word, word, word, count, word), write) if isinstance(count, types.IntegerLiteral) else None
-    )
+    signature = types.none(array, types.uint64, types.uint64, types.uint64, count, types.uint64)
+    return (signature, write) if isinstance(count, types.IntegerLiteral) else None
 
 
 @_intrinsic(_typed_blend)

@@ -129,7 +129,7 @@ class Dispatcher:
 
     def __init__(self, spec: Spec, options: Options, progress: Progress) -> None:
         self._spec, self._options, self._progress = spec, options, progress
-        self.performer = Performer(spec, options.check_invariants, options.profile)
+        self.performer = Performer(spec, options.check_invariants, options.profile, keeps_batches=True)
         self.seconds: dict[str, float] = collections.defaultdict(float)
         self._backend: Backend = ThisProcess(self.performer, self._report)
         self._running: dict[Task, Job] = {}

@@ -69,7 +69,9 @@ def state_bytes(state: dict[str, Array] | None) -> int:
 class Performer:
     """Does the tasks of one run."""
 
-    def __init__(self, spec: Spec, check_invariants: bool, profile: bool) -> None:
+    def __init__(self, spec: Spec, check_invariants: bool, profile: bool, keeps_batches: bool = False) -> None:
+        """With `keeps_batches`, a checkpoint must be saved before the next task begins, which may change its arrays."""
+        self._keeps_batches = keeps_batches
         self._spec, self._check_invariants, self._profile = spec, check_invariants, profile
         self._model = functools.lru_cache(maxsize=8)(spec.model)
         self._family_model = functools.lru_cache(maxsize=2)(spec.model_of)
@@ -81,11 +83,8 @@ class Performer:
         model = self._model(scenarios[0]) if len(scenarios) == 1 else self._family_model(spec.family_of(scenarios[0]))
         return Batch(model, spec.replicates_of(scenarios, replicates), spec.seed, plugins)
 
-    def perform(self, task: Task, report: Callable[[int], None] = lambda _: None, stays: bool = False) -> TaskResult:
-        """`report` is told now and then which step the batch has reached.
-
-        With `stays`, the checkpoint must be saved before the next task begins, for that may change its arrays.
-        """
+    def perform(self, task: Task, report: Callable[[int], None] = lambda _: None) -> TaskResult:
+        """`report` is told now and then which step the batch has reached."""
         compiled, began = compiling_time(), working_time()
         if task.parameter_sets is not None:
             found = simulate(
@@ -121,7 +120,7 @@ class Performer:
         state = batch.arrays() if batch.step < batch.model.clock.steps else {}
         step, engine = batch.step, working_time() - began - sum(profiler.seconds.values())
         is_crowded = pacer.crowded
-        if stays and step < task.until and not is_crowded and state_bytes(state) >= LARGE_STATE_BYTES:
+        if self._keeps_batches and step < task.until and not is_crowded and state_bytes(state) >= LARGE_STATE_BYTES:
             self._paused = (state, batch, profiler)
         else:
             batch.close()

@@ -76,7 +76,7 @@ class ThisProcess:
 
     def collect(self) -> tuple[Task, TaskResult]:
         task = self._tasks.pop()
-        return task, self._performer.perform(task, functools.partial(self._report, task), stays=True)
+        return task, self._performer.perform(task, functools.partial(self._report, task))
 
     def close(self) -> None:
         self._performer.release()

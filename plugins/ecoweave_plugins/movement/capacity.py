@@ -70,7 +70,7 @@ def _shut_full_cells(data: _Occupancy, walker: Any, weights: ew.Array, stream: A
     walker.vanishes |= data.dies_at_once
     if not data.full_nearby[walker.cell]:
         return
-    if walker.inland:
+    if walker._inland:
         for index in range(9):
             cell = np.uint64(walker.cell + DOWN[index] * data.extent[0] + ACROSS[index])
             weights[index] *= index == STAY or data.room[cell] > 0

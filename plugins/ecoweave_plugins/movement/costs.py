@@ -86,7 +86,7 @@ def _look(data: Any, walker: Any, weights: ew.Array, stream: Any) -> None:
 @ew.kernel(allocates=False)
 def _weigh_costs(data: Any, walker: Any, weights: ew.Array, stream: Any) -> None:
     table, ease, is_kept, cost, view, reach = data
-    if len(ease) and walker.inland:
+    if len(ease) and walker._inland:
         corner = walker.cell - view.columns - 1
         for index in range(9):
             weights[index] *= ease[np.uint64(corner + index // 3 * view.columns + index % 3)] * _NEARNESS[index]

@@ -25,7 +25,7 @@ WALKER = np.dtype(
         ("persistence", np.float64),  # Added to the chance of going straight on, for the next move only.
         ("choice", np.int64),  # The next move as an index in `weights`; -1 until it is chosen.
         ("outside", np.bool_),  # It has crossed an open edge, or vanished, and moves no further.
-        ("inland", np.bool_),  # For `weigh`: all its neighbours are on the map, without wrapping.
+        ("_inland", np.bool_),  # For `weigh`: all its neighbours are on the map, without wrapping.
         ("trapped", np.bool_),  # It had no move to choose.
         ("stopped", np.bool_),
         ("vanishes", np.bool_),  # If it is trapped at the next move, the rules see it arrive outside.

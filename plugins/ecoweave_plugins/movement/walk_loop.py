@@ -140,7 +140,7 @@ def _move(course: Any, walker: Any, weights: ew.Array, stream: Any) -> Any:
     (extent, cell_size, passable, column, row), (heading, path_length, turning), rules, _, trail, made = course
     is_inland = _is_inner(walker.column, extent[0]) & _is_inner(walker.row, extent[1])
     _open_cells(extent, passable, walker, is_inland, weights)
-    walker.choice, walker.persistence, walker.vanishes, walker.inland = -1, 0.0, False, is_inland
+    walker.choice, walker.persistence, walker.vanishes, walker._inland = -1, 0.0, False, is_inland
     _weigh(rules, walker, weights, stream)
     if walker.stopped:
         return False

@@ -46,6 +46,21 @@ def test_a_checkpoint_at_every_step_changes_nothing(plain, monkeypatch, rows):
     assert_same(run(study(), workers=1), plain)
 
 
+@pytest.mark.parametrize("workers", [1, None])
+def test_a_large_batch_carries_on_without_being_built_again(plain, monkeypatch, workers):
+    loaded, load = [], tasks.Batch.load
+    monkeypatch.setattr(runner, "CHECKPOINT_SECONDS", (0, 0))
+    monkeypatch.setattr(runner, "WORTH_WORKERS", 0)
+    monkeypatch.setattr(runner, "usable_cores", lambda: 2)
+    monkeypatch.setattr(tasks, "LARGE_STATE_BYTES", 0)
+    monkeypatch.setattr(
+        tasks.Batch, "load", lambda self, arrays: loaded.append(arrays["state/@step"].item()) or load(self, arrays)
+    )
+    monkeypatch.setattr(agenda, "plan_batching", lambda spec, *_: plan_stages(spec))
+    assert_same(run(study(), workers=workers), plain)
+    assert set(loaded) == ({9, 19} if workers else set())  # Where scenarios part, each takes a copy.
+
+
 def test_workers_change_nothing_and_are_gone_afterwards(plain, started, monkeypatch):
     monkeypatch.setattr(runner, "CHECKPOINT_SECONDS", (0.002, 0.002))
     assert_same(run(study(), workers=2), plain)
