@@ -91,10 +91,9 @@ def _weigh_costs(data: Any, walker: Any, weights: ew.Array, stream: Any) -> None
         for index in range(9):
             weights[index] *= ease[np.uint64(corner + index // 3 * view.columns + index % 3)] * _NEARNESS[index]
         return
-    memory.prefetch(table, walker.cell - view.columns)
-    memory.prefetch(table, walker.cell + view.columns)
-    memory.prefetch(table, walker.cell - view.columns + 1)
-    memory.prefetch(table, walker.cell + view.columns + 1)
+    for step in (-view.columns, view.columns):  # One of these lines is often the next that is needed.
+        memory.prefetch(table, walker.cell + step)
+        memory.prefetch(table, walker.cell + step + 1)
     line = walker.cell if is_kept else np.uint32(0)
     if not is_kept or table[line, 8] == 0:
         _work_out(table[line], cost, view, walker.column, walker.row, reach[walker.turn])

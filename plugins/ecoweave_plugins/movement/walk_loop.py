@@ -42,7 +42,7 @@ def _walk(
 ) -> int:
     """Each walker arrives, and then weighs, chooses, moves and arrives until it stops. Returns the trail's length."""
     turns, made = _turns(streams, starts, cells, shuffled), np.zeros(1, np.int64)
-    course = (ground, steering, rules, np.empty(9), trail, made)
+    course = (ground, steering, rules, trail, made)
     for replicate in range(len(starts) - 1):
         if starts[replicate] < starts[replicate + 1]:
             queue = (turns, starts[replicate], starts[replicate + 1], animals, moves)
@@ -53,13 +53,7 @@ def _walk(
 @ew.kernel(allocates=False)
 def _one_by_one(course: Any, queue: Any, records: ew.Array, replicate: int, stream: Any) -> None:
     rules, weights, walker = course[2], memory.local_floats(9), memory.local_record(records[0])
-    for turn in range(np.uint64(queue[1]), np.uint64(min(queue[2], queue[1] + 512)), np.uint64(8)):
-        animal = queue[3][turn]
-        memory.prefetch(course[0][3], animal)
-        memory.prefetch(course[0][4], animal)
-        memory.prefetch(course[1][0], animal)
-        memory.prefetch(course[1][1], animal)
-        memory.prefetch(queue[4], turn)
+    _fetch_first(course, queue)
     walker.replicate = replicate
     _begin(rules, walker, weights, stream)
     for place in range(queue[1], queue[2]):
@@ -106,6 +100,19 @@ def _all_together(course: Any, queue: Any, records: ew.Array, replicate: int, st
 
 
 @ew.kernel(allocates=False)
+def _fetch_first(course: Any, queue: Any) -> None:
+    """Start to fetch a replicate's first walkers: they go in an order that the processor cannot foresee."""
+    (_, _, _, column, row), (heading, path_length, _), (_, first, stop, animals, moves) = course[0], course[1], queue
+    for turn in range(first, min(stop, first + 512), 8):
+        animal = animals[np.uint64(turn)]
+        memory.prefetch(column, animal)
+        memory.prefetch(row, animal)
+        memory.prefetch(heading, animal)
+        memory.prefetch(path_length, animal)
+        memory.prefetch(moves, turn)
+
+
+@ew.kernel(allocates=False)
 def _set_out(course: Any, queue: Any, place: int, walker: Any) -> bool:
     """Make this the walker at a place in the queue, unless that one is outside the grid."""
     extent, _, _, column, row = course[0]
@@ -137,7 +144,7 @@ def _is_over(walker: Any) -> Any:
 @ew.kernel(allocates=False)
 def _move(course: Any, walker: Any, weights: ew.Array, stream: Any) -> Any:
     """Weigh, choose and make one move. Returns whether the walker has somewhere to arrive."""
-    (extent, cell_size, passable, column, row), (heading, path_length, turning), rules, _, trail, made = course
+    (extent, cell_size, passable, column, row), (heading, path_length, turning), rules, trail, made = course
     is_inland = _is_inner(walker.column, extent[0]) & _is_inner(walker.row, extent[1])
     _open_cells(extent, passable, walker, is_inland, weights)
     walker.choice, walker.persistence, walker.vanishes, walker._inland = -1, 0.0, False, is_inland
