@@ -1,4 +1,4 @@
-"""One batch of replicates. Its entries are plugins, and it does no more than call their hooks."""
+"""One batch of replicates. Its entries are a plugin, and it does no more than call the hooks."""
 
 import itertools
 import math
