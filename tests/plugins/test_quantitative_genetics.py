@@ -1,3 +1,9 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+from ecoweave.state.streams import Streams
+from ecoweave_plugins.genetics import inheritance
 from support import assert_mean, run
 
 
@@ -42,3 +48,17 @@ def test_selection_moves_the_mean_as_the_breeders_equation_says():
         observe: {mean: {use: mean, of: z, where: age == 0, at: end}}
     """)["mean"]
     assert_mean(means, 3 * 4 / (4 + 9))
+
+
+@pytest.mark.parametrize("loci", [5, 9, 36, 72])
+def test_every_locus_has_a_coin_of_its_own_for_each_parent(loci):
+    young = 3000
+    alleles = np.zeros((young + 2, 2, loci), np.float32)
+    alleles[:2] = 4 * np.arange(loci) + np.arange(4).reshape(2, 2, 1)
+    zeros, streams = np.zeros(young, np.int64), Streams(1, "inheritance", np.arange(1)).at(1)
+    inheritance._segregation(loci)(streams, zeros, np.arange(2, young + 2), zeros, zeros + 1, alleles)
+    coins = (alleles[2:] - alleles[:2, 0]).reshape(young, -1)
+    assert set(coins.ravel()) == {0, 1}
+    signs = np.column_stack([np.ones(young), 2 * coins - 1])
+    agreement = (signs.T @ signs)[np.triu_indices(2 * loci + 1, 1)]
+    assert abs(agreement).max() < stats.norm.isf(1e-4 / len(agreement)) * np.sqrt(young)
