@@ -6,7 +6,8 @@ import ecoweave as ew
 from ecoweave.components import memo
 from ecoweave.simulation.batch import Batch
 from ecoweave_plugins.movement.ahead_or_back import AheadOrBackTurning
-from support import spec
+from ecoweave_plugins.territories.settlement import TerritorySettlement
+from support import run, spec
 
 WALK = """
     time: {step: 1 day, steps: 8}
@@ -76,3 +77,22 @@ def test_data_are_gathered_again_just_when_they_could_differ(change, expected, m
 def test_a_large_population_keeps_nothing(monkeypatch):
     monkeypatch.setattr(memo, "_MOST_INDIVIDUALS", 59)
     assert walked("", "auto", monkeypatch)[1] == EVERY_STEP
+
+
+def test_a_settlement_that_is_undone_at_once_does_not_linger_in_the_kept_data(folder, monkeypatch):
+    for name, text in TerritorySettlement.example_files.items():
+        (folder / name).write_text(text)
+    model = spec(TerritorySettlement.example) | {"time": {"step": "1 day", "steps": 30}}
+    rule, walk = model["processes"]["settling"], {"use": "correlated_walk", "where": "id < 6", "steps": 3}
+    model["processes"] = {
+        "undoing": {"use": "assign", "set": {"resident": False}},
+        "walk": walk | {"rules": {"settling": rule}},
+    }
+    model["observe"] = {"settled": {"use": "count", "event": "settlement"}}
+    asked, data = [], TerritorySettlement.data
+    monkeypatch.setattr(TerritorySettlement, "data", lambda *arguments: asked.append(1) or data(*arguments))
+    kept = run(model, replicates=3)["settled"].values
+    assert len(asked) == 1
+    monkeypatch.setenv("ECOWEAVE_COMPILE", "never")
+    assert kept.tolist() == run(model, replicates=3)["settled"].values.tolist()
+    assert kept.sum() > 30

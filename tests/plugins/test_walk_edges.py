@@ -8,6 +8,7 @@ import pytest
 import ecoweave as ew
 from ecoweave.simulation.batch import Batch
 from ecoweave_plugins.movement.rules import ACROSS, DOWN, STAY, MoveRule
+from support import run
 
 
 @ew.kernel(allocates=False)
@@ -63,3 +64,36 @@ def test_every_move_from_every_cell(wrap, edges, has_barriers):
             assert after["state/offered"][turn, move] == is_open, (columns, rows, start, move)
             if move == turn % 9:
                 assert (after["state/column"][turn], after["state/row"][turn]) == ((x, y) if is_open else start)
+
+
+@ew.kernel(allocates=False)
+def force_second_move(data, walker, weights, stream):
+    if walker.moved == 1:
+        walker.choice = STAY + 1
+
+
+@ew.component
+class Forcing(MoveRule):
+    """The second move is to the right."""
+
+    weigh = force_second_move
+
+
+@pytest.mark.parametrize("memory", [1, 2])
+def test_a_move_that_a_rule_decides_clears_the_memory(memory):
+    """So the heading after the next move is that move's own, and after one more it is that of those remembered."""
+    turning = {"use": "memory_turning", "persistence": 1, "memory": memory}
+    walk = {"use": "correlated_walk", "steps": 4, "turning": turning, "rules": {"forcing": {"use": "forcing"}}}
+    model = {
+        "time": {"steps": 1},
+        "setup": {"grid": {"use": "lattice"}, "founders": {"use": "founders", "count": 300}},
+        "processes": {"walk": walk},
+        "observe": {"moves": {"use": "table", "event": "move", "variables": ["id", "column", "row", "heading"]}},
+    }
+    moves = run(model, plugins=[Forcing], replicates=1)["moves"].sort_values("id", kind="stable")
+    place = (moves["column"] + 1j * moves["row"]).to_numpy().reshape(-1, 4)
+    heading = moves["heading"].to_numpy().reshape(-1, 4)
+    for move, since in ((2, 1), (3, 3 - memory)):
+        way = place[:, move] - place[:, since]
+        way = np.where(way == 0, place[:, move] - place[:, move - 1], way)
+        assert heading[:, move].tolist() == (np.round(np.angle(way, deg=True) / 45) % 8 * 45).tolist()
