@@ -1,4 +1,4 @@
-"""For kernels: what numba has no word for. Each function's body is what runs when numba is switched off.
+"""For kernels: what numba has no word for. Each function's body does the same when Python calls it.
 
 LLVM must assume that a store to any array may change every other. A local value is safe from that, so it can stay in
 registers through a whole loop. It lasts only as long as the kernel that made it, and cannot be returned.
