@@ -53,7 +53,6 @@ INTERNAL = {
     "Batch": "arrays close hand_over load observations recorded_bytes run",
     "Clock": "step_of_day step_of_month",
     "Component": "invariants parameters summary",
-    "Context": "memo",
     "Entry": "parameters parts recording shares_facts sides",
     "Formula": "compounded evaluate",
     "InputFile": "companion sha256",
@@ -267,13 +266,11 @@ def test_a_promised_component_gains_only_optional_variables():
     assert not gained_variables(), gained_variables.__doc__
 
 
-def test_the_built_in_plugins_need_nothing_internal_but_the_walks_memo():
-    """Going by the usual names of each kind of object."""
+def test_the_built_in_plugins_need_nothing_internal():
+    """Going by the usual name of each kind of object."""
     internal = {f"{cls.lower()}.{name}" for cls, names in INTERNAL.items() for name in names.split()}
-    internal |= {f"{usual}.{name}" for usual in ("now", "before", "after") for name in INTERNAL["Context"].split()}
     for path in Path(variables.__file__).parent.rglob("*.py"):
-        used = internal.intersection(re.findall(r"\b(?=(\w+\.\w+))", path.read_text("utf-8")))
-        assert used <= ({"now.memo"} if path.parent.name == "movement" else set()), path
+        assert not internal.intersection(re.findall(r"\b(?=(\w+\.\w+))", path.read_text("utf-8"))), path
 
 
 if __name__ == "__main__":

@@ -96,3 +96,27 @@ def test_a_settlement_that_is_undone_at_once_does_not_linger_in_the_kept_data(fo
     monkeypatch.setenv("ECOWEAVE_COMPILE", "never")
     assert kept.tolist() == run(model, replicates=3)["settled"].values.tolist()
     assert kept.sum() > 30
+
+
+@ew.component
+class Counting(ew.Process):
+    """Adds one to each individual's tally, and starts a new one's at 10."""
+
+    creates = (ew.Variable("tally", initial=0),)
+
+    def initialise(self, now):
+        now.memo().setdefault("rows", now.individuals)["tally"] = 10
+
+    def step(self, now):
+        rows = now.memo().setdefault("rows", now.individuals)
+        rows["tally"] = rows["tally"] + 1
+
+
+def test_what_is_kept_for_new_individuals_does_not_stand_for_all():
+    model = """
+        time: {step: 1 year, steps: 3}
+        setup: {founders: {use: founders, count: 2}}
+        processes: {late: {use: founders, count: 1, at: 2}, counting: {use: counting}}
+        observe: {tally: sum(tally)}
+    """
+    assert run(model, plugins=[Counting], replicates=1)["tally"].values.ravel().tolist() == [20, 22, 35, 38]

@@ -2,7 +2,8 @@
 
 In scope is all that a component's methods lead to by name: steps, set-up, plans, derived variables, observers, kernels,
 and their helpers and constants. Out of it are laws, invariants, examples, messages, declarations of parameters and
-variables, guards that only refuse or warn, whatever serves only those, and the analyses.
+variables, guards that only refuse or warn, whatever serves only those, the analyses, and the instructions that are
+added to numba.
 """
 
 import ast
@@ -10,6 +11,7 @@ import collections
 import dataclasses
 
 PACKAGE = "ecoweave_plugins"
+_LEFT_OUT = ("laws.py", "memory.py")
 _CHECKS = {"law", "invariant"}
 _GUARDS = {"require", "refuse", "warn", "afterwards"}
 _DECLARATIONS = {"Variable", "Level", "Column", "parameter", "described", "offer", "dtype"}
@@ -42,7 +44,7 @@ def is_decorated(node, names):
 
 def definitions_in_scope(sources):
     """`sources` has the text of each file, by its path within the package."""
-    trees = {file: ast.parse(text) for file, text in sources.items() if not file.endswith("laws.py")}
+    trees = {file: ast.parse(text) for file, text in sources.items() if not file.endswith(_LEFT_OUT)}
     every = [each for file, tree in trees.items() for each in _definitions(file, tree)]
     guards = set(_GUARDS)
     for _ in range(3):  # A guard may call others.

@@ -143,12 +143,15 @@ class Context(Generic[Plan]):
         self._state.forget(self._access.changed)
 
     def memo(self, apart_from: Iterable[Formula] = ()) -> dict[str, Any]:
-        """For the built-in walk: a dict that keeps rows, whole columns and formulas' values for the next turn.
+        """For speed: a dict that keeps rows of individuals, their formulas' values and stored columns between turns.
 
         It comes back empty if individuals have come or gone, if a declared variable of places or replicates has been
         written to, or if any formula of the entry or its parts could give other values. It may be empty at any time.
-        `apart_from` has the formulas whose values are not kept, and must be the same at each turn.
+        `apart_from` has the formulas whose values are not kept, and must be the same at each turn. Keep nothing else:
+        `rows["age"]`, say, is a copy that would go stale unseen.
         """
+        if self._candidates is not None:  # New individuals, or those of an event: they differ at every call.
+            return {}
         if self._memo is None:
             self._memo = Memo(self._state, self._entry, apart_from)
         return self._memo.contents()

@@ -57,7 +57,7 @@ def _parts(value: Any, seen: list[object]) -> Iterator[str]:
 
 
 def _ingredients(value: Any) -> object:
-    if hasattr(value, "_recipe"):  # A kernel.
+    if hasattr(value, "_recipe"):  # A kernel, or an instruction for kernels.
         return _compiled(*value._recipe)
     if hasattr(value, "py_func"):  # A function under numba's own decorator.
         return _compiled(

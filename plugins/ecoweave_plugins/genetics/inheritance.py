@@ -8,7 +8,7 @@ import numpy as np
 
 import ecoweave as ew
 from ecoweave import draw, kinds, parameter
-from ecoweave.kernels import memory
+from ecoweave_plugins import memory
 from ecoweave_plugins.capabilities import Inheritance
 from ecoweave_plugins.examples import with_founders
 from ecoweave_plugins.genetics.genome import chosen_loci

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import ecoweave as ew
-from ecoweave.kernels import memory
+from ecoweave.kernels.digest import digest
+from ecoweave_plugins import memory
 
 COUNT = 1
 
@@ -43,3 +44,11 @@ def test_locals_start_as_zeros_at_every_call(function):
     records = np.ones(2, np.dtype([("flag", bool), ("count", np.int64), ("last", np.int8)], align=True))
     assert function(records, 4) == function(records, 0) == (7, True, 0, 5, 0.5, 0.5)
     assert records["count"].tolist() == [1, 1]
+
+
+def test_a_kernel_that_uses_them_is_cached_and_follows_their_code(monkeypatch):
+    before = digest(ew.kernel(locals_used))
+    assert before is not None
+    assert digest(ew.kernel(locals_used)) == before
+    monkeypatch.setattr(memory.prefetch, "_typed", memory.blend._typed)
+    assert digest(ew.kernel(locals_used)) != before

@@ -10,8 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from ecoweave.kernels.kernel import load_numba
-
 
 class _Intrinsic:
     """`typed` is as `numba.extending.intrinsic` takes it."""
@@ -24,14 +22,16 @@ class _Intrinsic:
 
     @property
     def _recipe(self) -> tuple[Any, object]:
-        """For the digest."""
+        """What goes into the name under which a kernel that calls this is cached."""
         return self._function, self._typed.__code__
 
     @functools.cached_property
     def _numba_type_(self) -> Any:
-        self._compiled = load_numba().extending.intrinsic(prefer_literal=True)(self._typed)
+        """Only numba asks for this, so it has been imported by then."""
         from numba.core.registry import cpu_target
+        from numba.extending import intrinsic
 
+        self._compiled = intrinsic(prefer_literal=True)(self._typed)
         cpu_target.typing_context.refresh()
         return cpu_target.typing_context.resolve_value_type(self._compiled)
 
