@@ -34,7 +34,7 @@ if TYPE_CHECKING:
     from ecoweave.spec.spec import Spec
     from ecoweave.state.rows import Rows
     from ecoweave.state.space import Space
-    from ecoweave.state.variables import INDIVIDUAL, NONE, REPLICATE, Array, Axis, Level, Variable
+    from ecoweave.state.variables import COORDINATES, INDIVIDUAL, NONE, REPLICATE, Array, Axis, Level, Variable
 
 # Imported on first use, so that `ecoweave --help` does not wait for numpy.
 _HOMES = {
@@ -65,9 +65,10 @@ _HOMES = {
     "spec.spec": ("Spec",),
     "state.rows": ("Rows",),
     "state.space": ("Space",),
-    "state.variables": ("INDIVIDUAL", "NONE", "REPLICATE", "Array", "Axis", "Level", "Variable"),
+    "state.variables": ("COORDINATES", "INDIVIDUAL", "NONE", "REPLICATE", "Array", "Axis", "Level", "Variable"),
 }
 __all__ = [
+    "COORDINATES",
     "INDIVIDUAL",
     "NONE",
     "REPLICATE",

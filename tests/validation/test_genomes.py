@@ -70,3 +70,15 @@ def test_trees_have_the_diversity_and_the_linkage_of_slims(tmp_path):
         theirs.append(branch_statistics(tskit.load(tmp_path / "slim.trees")))
     _, ours = trees_of(HERMAPHRODITES % (900, 30, "[100]"), tmp_path, replicates=200)
     assert_alike(list(map(branch_statistics, ours)), theirs)
+
+
+@pytest.mark.long
+@needs_slim
+@pytest.mark.parametrize("centimorgans", [0.5, 200])
+def test_harmful_mutations_leave_slims_load_diversity_and_substitutions(centimorgans):
+    script = Path(__file__).parents[1] / "benchmarks/mutations.slim"
+    values = {"N": 50, "STEPS": 400, "BASES": 10**6, "MU": 4e-7, "CM": centimorgans}
+    theirs = [slim(script, seed, **values).splitlines()[-1].split() for seed in range(1, 501)]
+    ours = run(script.with_suffix(".yaml"), set=values, replicates=1000)
+    found = np.column_stack([ours[name].values[0] for name in ("fitness", "diversity", "fixed")])
+    assert_alike(found, np.array(theirs, float))

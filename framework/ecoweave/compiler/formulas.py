@@ -33,6 +33,8 @@ class _Walk:
     def value(self, term: tree.Term) -> Any:
         rows, trace = self._rows, self._trace
         match term:
+            case tree.Term(dimensions=2 | 3):
+                raise Untraceable("a vector")
             case tree.Constant():
                 return term.value
             case tree.Read():

@@ -12,7 +12,7 @@ from ecoweave.formulas import build
 from ecoweave.formulas.build import Requirement
 from ecoweave.formulas.calls import unknown_level
 from ecoweave.formulas.formula import Bounds, Formula
-from ecoweave.formulas.parser import Timing
+from ecoweave.formulas.scope import Timing
 from ecoweave.inputs.files import InputFile
 from ecoweave.inputs.nodes import NAME_RULE, Node, Refusal, is_name
 from ecoweave.state.levels import find_level
@@ -162,9 +162,11 @@ class Expression(Kind):
     """The parameter is a `Formula` of any type, which may be undefined. With `per=None` it finds its own level."""
 
     per: str | None = None
+    vectors: bool = False
+    """Whether it may be a vector, whose values have an axis of coordinates."""
 
     def _convert(self, node: Node, reader: ValueReader) -> Formula:
-        return reader.formula_per(self.per, node, Requirement(type="anything"))
+        return reader.formula_per(self.per, node, Requirement(type="anything", may_be_a_vector=self.vectors))
 
     def __str__(self) -> str:
         return "any formula"

@@ -7,9 +7,11 @@ from ecoweave.formulas.pairs import MOST_PAIRS
 from ecoweave.formulas.scope import Needs, Scope
 from ecoweave.formulas.terms import FormulaError
 from ecoweave.state.catalogue import Catalogue
-from ecoweave.state.space import Space
+from ecoweave.state.space import Space, is_straight
 from ecoweave.state.variables import INDIVIDUAL, REPLICATE
 
+BETWEEN = ("distance", "offset")
+"""The names for where the other is, as seen from the asker."""
 SMALL_POPULATION = 10_000
 """Up to this limit on individuals, a cost that grows as their square is not warned of."""
 
@@ -31,11 +33,16 @@ class Asked:
         self.mine.append(tree.Mine(term, type=term.type, variable=term.variable, refers_to=whom))
         return self.mine[-1]
 
-    def distance(self, scope: Scope) -> tree.Term:
-        if "distance" in scope.parameters or "distance" in scope.model.variables:
-            raise FormulaError("here 'distance' is that to the other one, but the spec has its own too; rename that")
-        self.uses_distance = True
-        return tree.Distance()
+    def between(self, name: str, scope: Scope) -> tree.Term:
+        """One of `BETWEEN`."""
+        if name in scope.parameters or name in scope.model.variables:
+            raise FormulaError(f"here '{name}' is that to the other one, but the spec has its own too; rename that")
+        self.uses_distance, space = True, scope.model.fact(Space)
+        if name == "distance":
+            return tree.Distance()
+        if space and not is_straight(space):
+            raise FormulaError("'offset' needs a space of straight lines, such as a plane or a grid")
+        return tree.Offset(type=tree.VECTORS[len(space.periods) if space else 2])
 
     def paired(
         self,

@@ -7,14 +7,14 @@ from typing import Literal
 import attrs
 import numpy as np
 
-from ecoweave.formulas import references, terms, tree
+from ecoweave.formulas import references, terms, tree, vectors
 from ecoweave.formulas.formula import Bounds, Formula
-from ecoweave.formulas.parser import Expected, Parser, Timing
-from ecoweave.formulas.scope import Needs, Scope
+from ecoweave.formulas.parser import Parser
+from ecoweave.formulas.scope import Expected, Needs, Scope, Timing
 from ecoweave.formulas.terms import FormulaError
 from ecoweave.inputs.nodes import Node, Refusal
 from ecoweave.state.catalogue import Catalogue
-from ecoweave.state.variables import INDIVIDUAL, REPLICATE, Array, Variable
+from ecoweave.state.variables import INDIVIDUAL, REPLICATE, Array, Variable, dimensions_of
 
 
 @attrs.frozen(kw_only=True)
@@ -35,6 +35,9 @@ class Requirement:
     """Whether a formula that says `nan` may give it. One that comes to it by accident, as 0 / 0 does, still may not."""
     naming: Variable | None = None
     """A variable of ids or of numbers that the values are for, and that may be given `none`."""
+    dimensions: int = 0
+    """Those of the vector that it must give."""
+    may_be_a_vector: bool = False
 
     @classmethod
     def stored_in(cls, variable: Variable, per: str | None = None) -> "Requirement":
@@ -47,7 +50,8 @@ class Requirement:
         whole = np.dtype(variable.dtype).kind != "f"
         bounds = Bounds(minimum=variable.minimum, maximum=variable.maximum, whole=whole)
         is_free = bounds == Bounds() and variable.initial is None and not variable.shared
-        return cls(per=per, bounds=bounds, may_be_marked=is_free, naming=variable if variable.may_be_none else None)
+        naming = variable if variable.may_be_none else None
+        return cls(per=per, bounds=bounds, may_be_marked=is_free, naming=naming, dimensions=dimensions_of(variable))
 
 
 def formula(node: Node, scope: Scope, required: Requirement, label: str) -> Formula:
@@ -100,6 +104,15 @@ def _of_type(term: tree.Term, required: Requirement) -> tree.Term:
         return term
     if required.type == "condition":
         return terms.condition(term)
+    if required.dimensions:
+        if isinstance(term, tree.Listing) and not term.keys and len(term.items) == required.dimensions:
+            return vectors.of(term.items)
+        if term.dimensions != required.dimensions:
+            example = ", ".join("0" * required.dimensions)
+            raise FormulaError(f"expected a vector such as vector({example}), but {terms.about(term)}")
+        return term
+    if term.dimensions:
+        return term if required.may_be_a_vector else terms.number(term)
     if isinstance(term, tree.Listing) and term.keys:
         raise FormulaError("to give a value for each label, name the variable with 'by', as in {by: sex, ...}")
     is_whole_value = term.type not in ("list", "array") or isinstance(term, tree.Read)

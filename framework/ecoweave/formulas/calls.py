@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from ecoweave.errors import suggest
-from ecoweave.formulas import functions, names, references, terms, tree
+from ecoweave.formulas import functions, names, references, terms, tree, vectors
 from ecoweave.formulas.scope import Needs, Scope
 from ecoweave.formulas.terms import FormulaError
 from ecoweave.state.catalogue import MEMBERS, Catalogue
@@ -20,6 +20,9 @@ def require_fit_call(name: str, call: ast.Call) -> None:
     """For any function but an aggregate."""
     if name not in functions.NAMES:
         raise FormulaError(f"no function '{name}'.{suggest(name, functions.NAMES)}")
+    if name in functions.OF_VECTORS:
+        vectors.require_count(name, len(call.args), bool(call.keywords))
+        return
     count, _ = (functions.ROW_WISE | functions.ON_ROWS)[name]
     if call.keywords or not (len(call.args) == count or (name in ("min", "max") and len(call.args) > 2)):
         hint = {"min": "; over individuals, use lowest()", "max": "; over individuals, use highest()"}.get(name, "")
@@ -27,6 +30,8 @@ def require_fit_call(name: str, call: ast.Call) -> None:
 
 
 def call(name: str, arguments: list[tree.Term], scope: Scope, needs: Needs) -> tree.Term:
+    if vectors.is_for_vectors(name, arguments):
+        return vectors.call(name, arguments, needs)
     if name == "alive" and arguments[0].refers_to:
         return references.is_there(arguments[0], scope.model, needs)
     if name == "defined" and arguments[0].refers_to:
@@ -103,7 +108,7 @@ def unknown_level(word: str, known: list[str], catalogue: Catalogue) -> FormulaE
 
 
 def measured(name: str) -> Callable[[tree.Term], tree.Term]:
-    """What an aggregate makes of its first argument. `distinct` takes labels too, and leaves out `none`."""
+    """What an aggregate makes of its first argument. `distinct` takes labels too, and `sum` and `mean` vectors."""
 
     def countable(term: tree.Term) -> tree.Term:
         if term.type != "label" and not references.may_be_none(term):
@@ -112,7 +117,9 @@ def measured(name: str) -> Callable[[tree.Term], tree.Term]:
         is_none = terms.apply("==", [term, terms.constant(NONE)], "condition")
         return terms.either(is_none, terms.constant(np.nan), terms.apply("float", [term]))
 
-    return countable if name == "distinct" else terms.number
+    return {"distinct": countable, "sum": terms.number_or_vector, "mean": terms.number_or_vector}.get(
+        name, terms.number
+    )
 
 
 def share(term: tree.Term) -> float:

@@ -14,7 +14,7 @@ from ecoweave.formulas.numpy_backend import ROWS
 from ecoweave.state.catalogue import SWEPT, Unplaced
 from ecoweave.state.rows import Rows
 from ecoweave.state.sampling import within
-from ecoweave.state.variables import Array, Variable
+from ecoweave.state.variables import COORDINATES, Array, Axis, Variable
 
 _LARGEST = float(np.finfo(float).max)
 _LONG = 4
@@ -113,7 +113,10 @@ class Formula:
                 column = column.astype(checked, copy=False)
             if bounds is None:
                 return column
-            if not within(column, low, high, bounds.whole):
+            if column.ndim > 1:
+                for coordinate in column.T:
+                    rows.require(bounds.allow(coordinate), f"each coordinate of {rule}", coordinate)
+            elif not within(column, low, high, bounds.whole):
                 rows.require(bounds.allow(column), rule, column)
             return column if dtype is checked else column.astype(dtype)
 
@@ -163,6 +166,13 @@ class Formula:
     def names(self) -> tuple[str, ...]:
         """The variables that the formula names itself, outside aggregates such as `mean(...)`."""
         return self._root.names
+
+    @property
+    def axes(self) -> tuple[Axis, ...]:
+        """The axes of each row's value, if that is a vector or another array."""
+        if dimensions := self._root.term.dimensions:
+            return (COORDINATES[dimensions],)
+        return self.variable.axes if self.variable else ()
 
     @property
     def labels(self) -> tuple[str, ...]:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ecoweave import maths
+from ecoweave.formulas import geometry
 from ecoweave.formulas.summaries import AGGREGATES
 from ecoweave.state.rows import Rows
 from ecoweave.state.variables import Array
@@ -72,6 +73,7 @@ ROW_WISE: dict[str, tuple[int, Callable[..., Any]]] = {
 """By name: the number of arguments and the function. `min` and `max` take two or more."""
 
 OPERATIONS: dict[str, Callable[..., Any]] = {name: function for name, (_, function) in ROW_WISE.items()} | {
+    **geometry.OPERATIONS,
     "+": operator.add,
     "-": operator.sub,
     "*": operator.mul,
@@ -115,6 +117,13 @@ def _alive(rows: Rows, ids: Array) -> Array:
     return rows.find(np.where(np.floor(ids) == ids, ids, -1).astype(np.int64)) >= 0
 
 
+def _vector(rows: Rows, *coordinates: Any) -> Array:
+    vectors = np.empty((len(rows), len(coordinates)))
+    for axis, values in enumerate(coordinates):
+        vectors[:, axis] = values
+    return vectors
+
+
 def _negative_binomial(rows: Rows, mean: Any, size: Any) -> Array:
     rows.require((mean >= 0) & (size > 0), "a negative binomial needs a mean of at least 0 and a size above 0")
     return rows.random.poisson(rows.random.gamma(size, mean / size))
@@ -135,9 +144,19 @@ RANDOM: dict[str, tuple[int, Callable[..., Array]]] = {
     "random_choice": (2, lambda rows, values, weights: values[rows.random.choice(weights)]),
     "chance": (1, lambda rows, p: rows.random.bernoulli(p)),
 }
-ON_ROWS: dict[str, tuple[int, Callable[..., Array]]] = RANDOM | {"alive": (1, _alive)}
+ON_ROWS: dict[str, tuple[int, Callable[..., Array]]] = RANDOM | {"alive": (1, _alive), "vector": (2, _vector)}
 CONDITIONS = ("defined", "chance", "alive")
 LIST_ARGUMENTS = {"interpolate": (1, 2), "random_choice": (0, 1)}
+OF_VECTORS = {
+    "vector": "vector(x, y) or vector(x, y, z)",
+    "random_direction": "random_direction(2) or random_direction(3)",
+    "length": "length(vector)",
+    "unit": "unit(vector)",
+    "dot": "dot(vector, vector)",
+    "cross": "cross(vector, vector)",
+    "angle": "angle(vector, vector)",
+    "turn_towards": "turn_towards(vector, vector, radians)",
+}
+"""By name, how the function is written."""
 
-
-NAMES = (*ROW_WISE, *ON_ROWS, *AGGREGATES)
+NAMES = tuple({**ROW_WISE, **ON_ROWS, **AGGREGATES, **OF_VECTORS})

@@ -8,7 +8,7 @@ from ecoweave.formulas.scope import CLOCK_NAMES, CONSTANTS, Needs, Scope
 from ecoweave.formulas.terms import FormulaError
 from ecoweave.state.catalogue import STEP, Catalogue
 from ecoweave.state.clock import Clock
-from ecoweave.state.variables import ID, INDIVIDUAL, NONE, Variable
+from ecoweave.state.variables import ID, INDIVIDUAL, NONE, Variable, dimensions_of
 
 
 def named(name: str, scope: Scope, needs: Needs, labelled: Variable | None = None) -> tree.Term:
@@ -37,8 +37,8 @@ def named(name: str, scope: Scope, needs: Needs, labelled: Variable | None = Non
         raise FormulaError(hint, name)
     if name == "none":
         raise FormulaError("'none' is for a variable that has labels, or that names an individual, a place or a group")
-    if name == "distance" and catalogue:
-        raise FormulaError("'distance' is known only in `choose`, and in an aggregate that has within=RADIUS", name)
+    if name in ("distance", "offset") and catalogue:
+        raise FormulaError(f"'{name}' is known only in `choose`, and in an aggregate that has within=RADIUS", name)
     if name in functions.NAMES:
         raise FormulaError(f"'{name}' is a function; write {name}(...)", name)
     known = [*scope.parameters, *((*catalogue.variables, *catalogue.tables, *CLOCK_NAMES) if catalogue else ())]
@@ -94,7 +94,7 @@ def is_common_level(level: str, catalogue: Catalogue) -> bool:
 
 def _type_of(variable: Variable) -> tree.Type:
     if variable.axes or variable.labels:
-        return "array" if variable.axes else "label"
+        return tree.VECTORS.get(dimensions_of(variable), "array") if variable.axes else "label"
     return "condition" if variable.dtype is bool else "number"
 
 

@@ -77,7 +77,7 @@ def _read_across(term: tree.ReadAcross) -> Evaluator:
 
     def evaluate(values: Values) -> Array:
         theirs = values[ROWS]._of_population(term.population, term.per)
-        return _spread(theirs._read(term.name), values[ROWS].within(term.per), missing)
+        return spread(theirs._read(term.name), values[ROWS].within(term.per), missing)
 
     return evaluate
 
@@ -100,11 +100,12 @@ def _follow(term: tree.Follow) -> Evaluator:
 @evaluator.register(tree.Mine)
 @evaluator.register(tree.Theirs)
 @evaluator.register(tree.Distance)
+@evaluator.register(tree.Offset)
 def _of_pairs(term: tree.Term) -> Evaluator:
     return operator.itemgetter(term)
 
 
-def _spread(found: Array, index: Array, missing: float) -> Array:
+def spread(found: Array, index: Array, missing: float) -> Array:
     """The values at these indices, of which -1 is missing."""
     return np.concatenate([found, np.full((1, *found.shape[1:]), missing, found.dtype)]).take(index, axis=0)
 
@@ -211,9 +212,9 @@ def _aggregate(term: tree.Aggregate) -> Evaluator:
             return ranks.take(rows.within(term.over))
         if members._state is not rows._state and rows._state.catalogue.is_grouping(per):
             theirs = places_among(rows, np.arange(rows._state.sizes[per]), members, per)
-            found = _spread(found, theirs, summaries.of_nobody(term.name))
+            found = spread(found, theirs, summaries.of_nobody(term.name))
         if rows.level != per or rows._index is not None:
-            found = np.append(found, np.nan).take(rows.within(per))
+            found = spread(found, rows.within(per), np.nan)
         return as_given(term, found)
 
     return evaluate
@@ -228,7 +229,7 @@ def places_among(rows: Rows, places: Array, others: Rows, level: str) -> Array:
     """Rows of a level as other rows number them: each population numbers its own patches."""
     if others._state is rows._state or not rows._state.catalogue.is_grouping(level):
         return places
-    return _spread(others._state.groups(level).find(rows._state.groups(level).keys), places, NONE)
+    return spread(others._state.groups(level).find(rows._state.groups(level).keys), places, NONE)
 
 
 def _all_members(rows: Rows, term: tree.Aggregate) -> Rows:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ecoweave.formulas import summaries, tree
-from ecoweave.formulas.numpy_backend import Evaluator, Values, as_given, evaluator
+from ecoweave.formulas.numpy_backend import Evaluator, Values, as_given, evaluator, spread
 from ecoweave.formulas.pairs import Lot, Question
 from ecoweave.formulas.summaries import Grouping
 from ecoweave.kernels.kernel import kernel
@@ -19,7 +19,7 @@ def _pair_aggregate(term: tree.PairAggregate) -> Evaluator:
     def evaluate(values: Values) -> Array:
         question = Question(pairing, values)
         found = work_out(term, question)
-        return as_given(term, np.where(question.is_placed, found, np.nan))
+        return as_given(term, np.where(question.is_placed, found.T, np.nan).T)
 
     return evaluate
 
@@ -33,7 +33,7 @@ def _by_keys(term: tree.PairAggregate, question: Question) -> Array:
         position[others.index] = np.arange(len(others))
         itself = position.take(question.askers.within(others.level))
         return np.where(np.append(codes, -1).take(itself) == own, np.append(found, np.nan).take(itself), np.nan)
-    return np.append(found, summaries.of_nobody(term.name)).take(own)
+    return spread(found.astype(float), own, summaries.of_nobody(term.name))
 
 
 def _in_order(term: tree.PairAggregate, question: Question) -> Array:
@@ -99,16 +99,16 @@ def _sweep(
 
 
 def _pair_by_pair(term: tree.PairAggregate, question: Question) -> Array:
-    found = np.full(len(question.askers), summaries.of_nobody(term.name))
+    found = np.full((len(question.askers), *[term.dimensions] * bool(term.dimensions)), summaries.of_nobody(term.name))
     for lot in question.lots():
-        found[lot.askers] = _of_lists(term, lot).take(lot.lists)
+        found[lot.askers] = _of_lists(term, lot).take(lot.lists, axis=0)
     return found
 
 
 def _of_lists(term: tree.PairAggregate, lot: Lot) -> Array:
     if lot.values is None:
         return np.diff(lot.starts)
-    if term.name == "sum":
+    if term.name == "sum" and not term.dimensions:
         sums = np.empty(len(lot.starts) - 1)
         _sum_lists(lot.starts, np.asarray(lot.values, float), sums)
         return sums

@@ -15,6 +15,7 @@ from ecoweave.state.variables import ID, INDIVIDUAL
 
 _MINE, _THEIRS = frozenset(["mine"]), frozenset(["theirs"])
 _BOTH = _MINE | _THEIRS
+_BETWEEN = (tree.Distance, tree.Offset)
 _MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<=", "==": "=="}
 _RUNNING = ("count", "sum", "mean", "lowest", "highest")
 """The aggregates that can be kept up value by value."""
@@ -37,7 +38,8 @@ def planned(pairing: tree.Pairing, condition: Term | None, measure: Term | None,
             keys.append(match)
         else:
             rest.append(part)
-    is_running = name in _RUNNING and not (pairing.within or listing) and not (measure and _sides(measure) & _MINE)
+    is_running = name in _RUNNING and not (pairing.within or listing)
+    is_running &= not (measure and (measure.dimensions or _sides(measure) & _MINE))
     order = _as_match(rest[0]) if len(rest) == 1 and is_running else None
     left = _hoisted(terms.join("and", rest)) if rest and not order else None
     if name == "rank" and measure and not any(each in pairing.mine for each in walk(measure)):
@@ -55,7 +57,7 @@ def planned(pairing: tree.Pairing, condition: Term | None, measure: Term | None,
         rest=left,
         measure=measure,
         varied=tuple(each for each in pairing.mine if each in inside),
-        is_each_own=bool(listing) or any(isinstance(each, tree.Distance) or is_random(each) for each in inside),
+        is_each_own=bool(listing) or any(isinstance(each, _BETWEEN) or is_random(each) for each in inside),
         random=any(map(is_random, walk((left, measure)))),
     )
 
@@ -122,11 +124,7 @@ def _parts(term: Term) -> tuple[Term, ...]:
 def _sides(term: Term) -> frozenset[str]:
     if isinstance(term, tree.Mine):
         return _MINE
-    if (
-        isinstance(term, tree.Distance)
-        or is_random(term)
-        or (isinstance(term, tree.PairAggregate) and term.pairing.random)
-    ):
+    if isinstance(term, _BETWEEN) or is_random(term) or (isinstance(term, tree.PairAggregate) and term.pairing.random):
         return _BOTH
     is_theirs = isinstance(term, tree.Read | tree.ReadAcross | tree.Aggregate | tree.PairAggregate)
     return (_THEIRS if is_theirs else frozenset()).union(*map(_sides, _parts(term)))

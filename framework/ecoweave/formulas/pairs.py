@@ -12,7 +12,7 @@ from ecoweave.formulas.numpy_backend import ROWS, Reading, Values, columns_of, e
 from ecoweave.state.groups import arranged, coded
 from ecoweave.state.nearby import REACH, Nearby
 from ecoweave.state.rows import Rows
-from ecoweave.state.space import Points, Space
+from ecoweave.state.space import Points, Space, is_straight, offsets
 from ecoweave.state.variables import NONE, REPLICATE, Array
 
 MOST_PAIRS = 200_000_000
@@ -115,6 +115,13 @@ class Question:
         index = askers.within(level)
         return tuple(np.append(each, np.nan).take(index) for each in points_of(askers._other(level)))
 
+    @functools.cached_property
+    def _dimensions(self) -> int:
+        """The coordinates that both the askers and the others have, and that distances count."""
+        if min(len(self.space.periods), len(self.own_points)) == 2:
+            return 2
+        return min(3, len(points_of(self.others.where(False))))
+
     def own_rows(self) -> Array:
         """For each asker, the row among all those of the others' level that is itself, or -1."""
         pairing, askers = self.pairing, self.askers
@@ -167,15 +174,15 @@ class Question:
             wanted = linked + (wanted - wanted % places).repeat(np.diff(runs))
         begins = wanted if first is None else first.take(wanted)
         lengths = np.ones(len(wanted), np.int64) if first is None else first.take(wanted + 1) - begins
-        offsets = np.append(0, lengths.cumsum())
-        starts = offsets.take(runs)
+        firsts = np.append(0, lengths.cumsum())
+        starts = firsts.take(runs)
         self._count(heads, starts)
         start = 0
         while start < len(heads):
             stop = max(int(starts.searchsorted(starts[start] + _LOT, "right")) - 1, start + 1)
             stop = len(heads) if pairing.random else stop  # Its draws must not depend on where a batch is cut.
             taken, sharing = slice(runs[start], runs[stop]), shares[start : stop + 1]
-            others = (begins[taken] - offsets[taken]).repeat(lengths[taken]) + np.arange(starts[start], starts[stop])
+            others = (begins[taken] - firsts[taken]).repeat(lengths[taken]) + np.arange(starts[start], starts[stop])
             pairs = _Pairs(self, heads[start:stop], starts[start : stop + 1] - starts[start], others)
             pairs.is_all = stop - start == len(heads)
             pairs.weights = None if weights is None else weights[taken].repeat(lengths[taken])
@@ -197,9 +204,10 @@ class Question:
     def _around(self) -> Iterator[tuple[Array, Array, "_Pairs"]]:
         pairing, askers = self.pairing, self.askers
         assert pairing.within
-        radius, (x, y, *_) = self.of_askers(pairing.within), self.own_points
+        radius = self.of_askers(pairing.within)
         askers.require(~(radius < 0), "a radius must not be negative", radius)
-        self.is_placed &= np.isfinite(x + y) & (radius == radius)
+        points = self.own_points[: self._dimensions]
+        self.is_placed &= _are_finite(points) & (radius == radius)
         home = None if pairing.per == REPLICATE else self._homes()
         order, own, replicate = self.is_placed.nonzero()[0], self.own_rows(), askers.replicate
         if pairing.has_fixed_others:
@@ -212,17 +220,16 @@ class Question:
             if is_everybody and len(order) == len(self.others):
                 order = nearby.order
             else:
-                order = order.take(nearby.sorted(x.take(order), y.take(order), replicate.take(order))[1])
+                order = order.take(nearby.sorted(_taken(points, order), replicate.take(order))[1])
         place = None if home is None else self.others.within(pairing.per)
-        centres = [np.asarray(each).take(order) for each in (x, y, laid_in, radius, own)]
-        found = nearby.around(centres[0], centres[1], centres[2], centres[3], centres[4], _LOT)
+        found = nearby.around(_taken(points, order), laid_in.take(order), radius.take(order), own.take(order), _LOT)
         for taken, starts, others, squares in self._joined(order, found):
             heads = order[taken]
             if pairing.has_fixed_others:
                 others = places.take(others) + (replicate.take(heads) * size).repeat(np.diff(starts))
             pairs = _Pairs(self, heads, starts, others)
             pairs.is_all, pairs.squares = len(heads) == len(order), squares
-            if type(self.space).distances is not Space.distances:
+            if not is_straight(self.space):
                 pairs.squares = None
                 pairs = pairs.where(pairs.distances() <= pairs.spread(radius) * REACH)
             if home is not None and place is not None:
@@ -255,9 +262,9 @@ class Question:
         everybody = self.others
         if self.pairing.others:
             self._keep(self.of_others(self.pairing.others))
-        x, y, *_ = points_of(self.others)
-        placed = self._keep(np.isfinite(x + y))
-        nearby = Nearby(x[placed], y[placed], self.others.starts, self._radii(), self.space.periods)
+        points = points_of(self.others)[: self._dimensions]
+        placed = self._keep(_are_finite(points))
+        nearby = Nearby(_taken(points, placed), self.others.starts, self._radii(), self.space.periods)
         askers, position = self.askers, np.full(len(everybody) + 1, NONE)
         are_askers = askers._index is None and not askers._assumed and self.others is everybody
         are_askers &= askers.level == everybody.level == self.pairing.asker and askers._state is everybody._state
@@ -268,11 +275,13 @@ class Question:
     def _places_nearby(self) -> tuple[Nearby, Array, Array]:
         """Places lie alike in every replicate, and stay there. Gives their cells, their order and its inverse."""
         state, level = self.others._state, self.pairing.over
-        if (key := f"@nearby.{level}") not in state.cache:  # For any radius, since a batch may hold several.
-            x, y, *_ = points_of(self.others._other(level, np.arange(state.places(level))))
-            placed = np.isfinite(x + y).nonzero()[0]
-            nearby = Nearby(x[placed], y[placed], np.array([0, len(placed)]), np.zeros(1), self.space.periods)
-            places, position = placed.take(nearby.order), np.full(len(x) + 1, NONE)
+        if (
+            key := f"@nearby.{level}.{self._dimensions}"
+        ) not in state.cache:  # For any radius: a batch may hold several.
+            points = points_of(self.others._other(level, np.arange(state.places(level))))[: self._dimensions]
+            placed = _are_finite(points).nonzero()[0]
+            nearby = Nearby(_taken(points, placed), np.array([0, len(placed)]), np.zeros(1), self.space.periods)
+            places, position = placed.take(nearby.order), np.full(len(points[0]) + 1, NONE)
             position[places] = np.arange(len(places))
             state.cache[key] = (nearby, places, position)
         return state.cache[key]  # type: ignore[no-any-return]
@@ -318,6 +327,8 @@ class _Pairs(dict[Any, Any]):
                 found = np.square(self.distances()) if key.is_squared else self.distances()
             else:
                 found = self.squares if key.is_squared else np.sqrt(self.squares)
+        elif isinstance(key, tree.Offset):
+            found = offsets(question.space, *self._ends())
         else:
             found = question.others.take(self.others) if key == ROWS else self[ROWS]._read(key)
         return self.setdefault(key, found)
@@ -330,9 +341,11 @@ class _Pairs(dict[Any, Any]):
         return values.take(self._heads, axis=0).repeat(np.diff(self.starts), axis=0)
 
     def distances(self) -> Array:
+        return self._question.space.distances(*self._ends())
+
+    def _ends(self) -> tuple[Points, Points]:
         question = self._question
-        theirs = tuple(each.take(self.others) for each in question.their_points)
-        return question.space.distances(tuple(map(self.spread, question.own_points)), theirs)
+        return tuple(map(self.spread, question.own_points)), _taken(question.their_points, self.others)
 
     def where(self, mask: Array) -> "_Pairs":
         kept = mask.nonzero()[0]
@@ -353,6 +366,14 @@ def _of_whole_replicates(askers: Rows, others: Rows) -> dict[str, Array]:
             whole[askers.replicate] = values
             assumed[name] = whole[others.replicate]
     return assumed
+
+
+def _taken(points: Points, index: Array | slice) -> Points:
+    return tuple(coordinate[index] for coordinate in points)
+
+
+def _are_finite(points: Points) -> Array:
+    return np.asarray(np.isfinite(sum(points[1:], points[0])))
 
 
 def points_of(rows: Rows) -> Points:

@@ -3,20 +3,32 @@
 import ast
 import contextlib
 from collections.abc import Callable, Iterator
-from typing import Literal
 
 import attrs
 import numpy as np
 
-from ecoweave.errors import InputError, OneValueNeeded, suggest
-from ecoweave.formulas import ambiguity, asking, calls, lookups, names, references, summaries, syntax, terms, tree
+from ecoweave.errors import InputError, OneValueNeeded
+from ecoweave.formulas import (
+    ambiguity,
+    asking,
+    calls,
+    lookups,
+    names,
+    references,
+    summaries,
+    syntax,
+    terms,
+    tree,
+    vectors,
+)
+from ecoweave.formulas.indexing import Indexing
 from ecoweave.formulas.pairing import planned
-from ecoweave.formulas.scope import Needs, Scope, SweptNumber
+from ecoweave.formulas.scope import Expected, Needs, Scope, SweptNumber
 from ecoweave.formulas.terms import FormulaError
 from ecoweave.formulas.tree import Term
 from ecoweave.inputs.nodes import Node, Refusal
 from ecoweave.state.catalogue import STEP, SWEPT, Catalogue, Unplaced
-from ecoweave.state.variables import ID, INDIVIDUAL, Variable
+from ecoweave.state.variables import ID, INDIVIDUAL
 
 DEEPEST_FORMULA = 100
 MOST_TERMS = 20_000
@@ -25,26 +37,6 @@ _ARITHMETIC = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Floo
 _COMPARISONS = {ast.Eq: "==", ast.NotEq: "!=", ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">="}
 
 _COMBINING = (ast.BinOp, ast.Compare, ast.Call)
-
-Timing = Literal["lasting", "happening", "rate"]
-"""How a value for a period converts: as the chance of lasting through it, of happening in it, or in proportion."""
-
-
-@attrs.frozen
-class Expected:
-    """What a value is expected to be. This reaches into the branches of `if`, and into lists and parameters."""
-
-    labelled: Variable | None = None
-    """A variable whose label it is."""
-    timing: Timing | None = None
-    """If it may be given for a period."""
-    period: float | None = None
-    """The steps in that period, once it has been given."""
-    by: str | None = None
-    """A variable that a list is indexed by where one value is wanted."""
-    may_be_none: bool = False
-    """Whether it may be `none`, though it has no labels."""
-
 
 _ANYTHING = Expected()
 
@@ -193,8 +185,9 @@ class Parser:
             return terms.either(test, *sides)
         if expected.labelled and (label := names.as_label(parsed, expected.labelled)):
             return label
-        is_distance = self._asked.has_distance and getattr(parsed, "id", "") == "distance"
-        if isinstance(parsed, ast.Name) and parsed.id in self.scope.parameters and not is_distance:
+        if isinstance(parsed, ast.Name) and self._asked.has_distance and parsed.id in asking.BETWEEN:
+            return self._converted(self._asked.between(parsed.id, self.scope), expected)
+        if isinstance(parsed, ast.Name) and parsed.id in self.scope.parameters:
             with self._expanding(parsed.id):
                 return self.value(self.scope.parameters[parsed.id], expected)
         if isinstance(parsed, ast.List):
@@ -202,7 +195,9 @@ class Parser:
                 raise FormulaError("a list in a formula cannot be empty")
             return terms.listing([_item(self.expression(item, expected), expected) for item in parsed.elts])
         if isinstance(parsed, ast.Subscript):
-            return self._subscript(parsed, expected)
+            indexing = Indexing.of(parsed, self.expression)
+            found = indexing.in_class(self.scope, self.needs)
+            return self._converted(found, expected) if found else indexing.item(expected)
         return self._converted(self._plain(parsed, expected), expected)
 
     def _plain(self, parsed: ast.expr, expected: Expected) -> Term:
@@ -213,8 +208,6 @@ class Parser:
                 return terms.constant(number if isinstance(number, float) or abs(number) < 10**308 else np.inf)
             case ast.Name(id="none") if expected.may_be_none:
                 return references.NOBODY
-            case ast.Name(id="distance") if self._asked.has_distance:
-                return self._asked.distance(self.scope)
             case ast.Name(id=name):
                 return self._noted(names.named(name, self.scope, self.needs, expected.labelled))
             case ast.Attribute() if path := syntax.dotted(parsed):
@@ -226,10 +219,12 @@ class Parser:
             case ast.UnaryOp(op=ast.Not(), operand=operand):
                 return terms.apply("not", [terms.condition(self.expression(operand))], "condition")
             case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign, operand=operand):
-                term = terms.number(self.expression(operand))
-                return terms.apply("negative", [term]) if isinstance(sign, ast.USub) else term
+                term = terms.number_or_vector(self.expression(operand))
+                return terms.apply("negative", [term], term.type) if isinstance(sign, ast.USub) else term
             case ast.BinOp(left=left, op=sign, right=right) if type(sign) in (*_ARITHMETIC, ast.Pow):
-                sides = [terms.number(self.expression(side)) for side in (left, right)]
+                sides = [terms.number_or_vector(self.expression(side)) for side in (left, right)]
+                if any(side.dimensions for side in sides):
+                    return vectors.arithmetic(sides[0], _ARITHMETIC.get(type(sign), "^"), sides[1])
                 return terms.power(*sides) if isinstance(sign, ast.Pow) else terms.apply(_ARITHMETIC[type(sign)], sides)
             case ast.BoolOp(op=word, values=operands):
                 conditions = [terms.condition(self.expression(each)) for each in operands]
@@ -354,62 +349,6 @@ class Parser:
             both = f"both {read[0].name} and {read[1].name} are read from the same individual here."
             self.scope.warnings.append(self.node.problem(both + advice))
 
-    def _subscript(self, parsed: ast.Subscript, expected: Expected) -> Term:
-        base: ast.expr = parsed
-        indices: list[ast.expr] = []
-        while isinstance(base, ast.Subscript):
-            indices[:0] = base.slice.elts if isinstance(base.slice, ast.Tuple) else [base.slice]
-            base = base.value
-        if isinstance(base, ast.Name) and (variable := self._of_classes(base.id)):
-            return self._converted(self._in_class(variable, indices), expected)
-        table = self.expression(base, attrs.evolve(expected, by=None))
-        if len(indices) != 1:
-            ways, items = lookups.flattened(table, len(indices))
-            position: Term = terms.constant(0)
-            for way, index in zip(ways, indices, strict=True):
-                before = terms.apply("*", [position, terms.constant(len(way.items))])
-                position = terms.apply("+", [before, self._item_of(way, index)])
-            return terms.lookup(items, position)
-        if table.type == "array" and table.variable and len(table.variable.axes) == 1:
-            axis = table.variable.axes[0]
-            label = self.expression(parsed.slice, Expected(labelled=Variable(axis.name, labels=axis.labels)))
-            return lookups.item_of_array(table, label)
-        if not isinstance(table, tree.Listing):
-            raise FormulaError(f"'{syntax.show(parsed.value)}' is not a list, so it cannot take [ ]")
-        return self._item_of(table, parsed.slice)
-
-    def _of_classes(self, name: str) -> Variable | None:
-        """The variable of this name, if it has one value for each class or place."""
-        catalogue = self.scope.catalogue
-        if not catalogue or name in self.scope.parameters or not (variable := catalogue.variables.get(name)):
-            return None
-        is_of_places = variable.per in catalogue.levels and catalogue.is_fixed(variable.per)
-        return variable if is_of_places and not variable.axes else None
-
-    def _in_class(self, variable: Variable, indices: list[ast.expr]) -> Term:
-        """`fitness[reserves, step]`: its value in the row that has these coordinates."""
-        catalogue = self.scope.model
-        axes = lookups.axes_to_index(variable, catalogue.levels[variable.per], len(indices))
-        row: Term = terms.constant(0)
-        for axis, index in zip(axes, indices, strict=True):
-            own = Variable(axis.name, labels=axis.labels)
-            is_label = isinstance(axis.values[0], str) and syntax.show(index).strip("'") in axis.labels
-            along = lookups.position_along(axis, self.expression(index, Expected(labelled=own if is_label else None)))
-            row = terms.apply("+", [terms.apply("*", [row, terms.constant(len(axis.values))]), along])
-        return references.followed(attrs.evolve(row, refers_to=variable.per), [variable.name], catalogue, self.needs)
-
-    def _item_of(self, table: tree.Listing, parsed: ast.expr) -> Term:
-        if table.keys and (key := syntax.show(parsed).strip("'")) in table.keys:
-            return table.items[table.keys.index(key)]
-        if table.keys and isinstance(parsed, ast.Constant) and isinstance(parsed.value, str):
-            raise FormulaError(f"this table has no key '{parsed.value}'.{suggest(parsed.value, table.keys)}")
-        index = self.expression(parsed)
-        if index.type == "number" and lookups.has_numbers_as_keys(table):
-            return lookups.by_number(table, terms.number(index))
-        if index.type == "label" or table.keys:
-            return lookups.by_label(table, index)
-        return terms.lookup(table.items, terms.number(index, exact=True))
-
     def _aggregate(self, name: str, call: ast.Call) -> Term:
         """`mean(values, condition, per=level, over=level)`: over individuals, for the replicate or this level."""
         catalogue = self.scope.model
@@ -433,6 +372,7 @@ class Parser:
         )
         share = calls.share(self.expression(call.args[1])) if name == "quantile" else 0.5
         population = None if owner is catalogue else owner.population
+        kind = measure.term.type if measure else "number"
         self.needs.levels.add(per)
         if name == "rank":
             self.needs.levels.add(calls.ranked_level(population, over, whose))
@@ -444,11 +384,11 @@ class Parser:
             pairing = self.planned(pairing, condition, measure, name)
             if name == "rank" and not pairing.is_by_keys:
                 raise FormulaError("rank() takes 'my.' only in equalities, and no radius; count those that are higher")
-            term: Term = tree.PairAggregate(name, pairing, share)
+            term: Term = tree.PairAggregate(name, pairing, share, type=kind)
         else:
             if name != "rank" and not whose and all(keyword.arg != "per" for keyword in call.keywords):
                 self._note_unplaced(name, call, per, over, owner, measure)
-            term = tree.Aggregate(name, population, over, per, measure, condition, whose, share)
+            term = tree.Aggregate(name, population, over, per, measure, condition, whose, share, type=kind)
         self.needs.sources |= sources if owner is catalogue else owner.qualified(sources)
         return calls.naming_rows(term, owner, over) if name in summaries.OF_ROWS else term
 

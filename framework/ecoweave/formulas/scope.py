@@ -1,6 +1,7 @@
-"""The names that a formula can use, and what it turns out to need."""
+"""The names that a formula can use, what is expected of it, and what it turns out to need."""
 
 from collections.abc import Mapping
+from typing import Literal
 
 import attrs
 import numpy as np
@@ -9,13 +10,34 @@ from ecoweave.errors import Problem
 from ecoweave.formulas.terms import FormulaError
 from ecoweave.inputs.nodes import Node
 from ecoweave.state.catalogue import Catalogue, Unplaced
+from ecoweave.state.variables import Variable
 
 CONSTANTS = {"pi": np.pi, "inf": np.inf, "nan": np.nan}
 CLOCK_NAMES = ("step", "year", "month", "day", "step_of_year", "steps_per_year", "last_step")
 RESERVED = (*CONSTANTS, *CLOCK_NAMES, "true", "false", "none", "replicate", "individual", "scenario")
 """What no spec may name anything. This can never grow, or it would take a name from an old spec."""
-YIELDING = ("elapsed", "population", "my", "distance")
+YIELDING = ("elapsed", "population", "my", "distance", "offset")
 """Built-in names that give way to a parameter or a variable of the same name. New ones go here."""
+
+
+Timing = Literal["lasting", "happening", "rate"]
+"""How a value for a period converts: as the chance of lasting through it, of happening in it, or in proportion."""
+
+
+@attrs.frozen
+class Expected:
+    """What a value is expected to be. This reaches into the branches of `if`, and into lists and parameters."""
+
+    labelled: Variable | None = None
+    """A variable whose label it is."""
+    timing: Timing | None = None
+    """If it may be given for a period."""
+    period: float | None = None
+    """The steps in that period, once it has been given."""
+    by: str | None = None
+    """A variable that a list is indexed by where one value is wanted."""
+    may_be_none: bool = False
+    """Whether it may be `none`, though it has no labels."""
 
 
 @attrs.frozen(eq=False, repr=False)

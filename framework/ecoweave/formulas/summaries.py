@@ -28,13 +28,15 @@ class Grouping(NamedTuple):
 
 
 def _sum(values: Array, groups: Grouping) -> Array:
+    if values.ndim > 1:
+        return np.column_stack([_sum(coordinate, groups) for coordinate in values.T])
     sums = np.zeros(groups.size)
     sum_by(groups.of_value, np.asarray(values, float, order="C"), sums)
     return sums
 
 
 def _mean(values: Array, groups: Grouping) -> Array:
-    return np.asarray(_sum(values, groups) / groups.sizes())
+    return np.asarray(_sum(values, groups).T / groups.sizes()).T
 
 
 def _variance(values: Array, groups: Grouping) -> Array:

@@ -11,9 +11,6 @@ from ecoweave.formulas.functions import OPERATIONS
 from ecoweave.formulas.tree import Constant, Listing, Lookup, Once, Operation, Read, Swept, Term, Type
 from ecoweave.state.variables import NONE, Variable
 
-_TYPES = {"number": "a number", "condition": "a condition", "label": "a label", "list": "a list", "array": "an array"}
-
-
 ANYTHING = "@anything"
 """What `none` refers to."""
 
@@ -50,19 +47,30 @@ def value_of(term: Term) -> Any:
 def number(term: Term, exact: bool = False) -> Term:
     """A term as a float: true is 1. With `exact`, whole numbers stay as they are."""
     if term.type not in ("number", "condition"):
-        raise FormulaError(f"expected a number, but {_about(term)}")
+        hint = ". Take its length(), or a coordinate as in v[x]; a `variable` holds a vector if it has 'dimensions'"
+        raise FormulaError(f"expected a number, but {about(term)}{hint if term.dimensions else ''}")
     is_whole = term.variable is not None and term.variable.dtype is not float
     return apply("float", [term]) if term.type == "condition" or (is_whole and not exact) else term
 
 
+def number_or_vector(term: Term) -> Term:
+    return term if term.dimensions else number(term)
+
+
+def require_alike(one: Term, other: Term) -> None:
+    """For two terms of which one at least is a vector."""
+    if one.type != other.type:
+        raise FormulaError(f"expected two vectors with the same dimensions; found a {one.type} and a {other.type}")
+
+
 def condition(term: Term) -> Term:
     if term.type != "condition":
-        raise FormulaError(f"expected a condition such as 'age >= 1', but {_about(term)}")
+        raise FormulaError(f"expected a condition such as 'age >= 1', but {about(term)}")
     return term
 
 
-def _about(term: Term) -> str:
-    return f"{term.variable.name if term.variable else 'this'} is {_TYPES[term.type]}"
+def about(term: Term) -> str:
+    return f"{term.variable.name if term.variable else 'this'} is {'an' if term.type == 'array' else 'a'} {term.type}"
 
 
 def listing(items: Sequence[Term], keys: Sequence[str] = ()) -> Listing:
@@ -155,7 +163,9 @@ def either(test: Term, then: Term, otherwise: Term) -> Term:
 
 
 def _either(test: Term, then: Term, otherwise: Term) -> Term:
-    if not (then.type == otherwise.type == "condition" or have_same_labels(then, otherwise)):
+    if then.dimensions or otherwise.dimensions:
+        require_alike(then, otherwise)
+    elif not (then.type == otherwise.type == "condition" or have_same_labels(then, otherwise)):
         then, otherwise = number(then), number(otherwise)
     if isinstance(test, Swept) and then.type != "label" and _known(then) is not None and _known(otherwise) is not None:
         return apply("if", (test, then, otherwise), then.type)
@@ -164,7 +174,8 @@ def _either(test: Term, then: Term, otherwise: Term) -> Term:
         return then if truth else otherwise
     variable = then.variable if then.type == "label" else None
     outcomes = _outcomes((then, otherwise))
-    return Operation("if", (test, then, otherwise), type=then.type, variable=variable, outcomes=outcomes)
+    name = "vector if" if then.dimensions else "if"
+    return Operation(name, (test, then, otherwise), type=then.type, variable=variable, outcomes=outcomes)
 
 
 def lookup(items: Sequence[Term], index: Term, holds_last: bool = False) -> Term:

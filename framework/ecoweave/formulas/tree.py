@@ -7,8 +7,10 @@ import attrs
 from ecoweave.state.clock import Clock
 from ecoweave.state.variables import Array, Variable
 
-Type = Literal["number", "condition", "label", "list", "array"]
+Type = Literal["number", "condition", "label", "list", "array", "vector of 2", "vector of 3"]
 """A number is a float, unless the term has a `variable` of another type. A label is its whole-number code."""
+VECTORS: dict[int, Type] = {2: "vector of 2", 3: "vector of 3"}
+_DIMENSIONS = {name: dimensions for dimensions, name in VECTORS.items()}
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -22,6 +24,11 @@ class Term:
     """Every value that it can take, where those are known beforehand."""
     refers_to: str | None = None
     """The level or the population whose rows it names, with -1 for none."""
+
+    @property
+    def dimensions(self) -> int:
+        """The number of its coordinates if it is a vector, and otherwise 0."""
+        return _DIMENSIONS.get(self.type, 0)
 
 
 @attrs.frozen(eq=False)
@@ -166,6 +173,11 @@ class Distance(Term):
     """In a formula of pairs, how far apart the two are."""
 
     is_squared: bool = False
+
+
+@attrs.frozen(eq=False)
+class Offset(Term):
+    """In a formula of pairs, the shortest vector from the asker to the other."""
 
 
 @attrs.frozen(eq=False)

@@ -43,6 +43,10 @@ class Axis:
         return tuple(map(str, self.values))
 
 
+COORDINATES = {2: Axis("xy", ("x", "y")), 3: Axis("xyz", ("x", "y", "z"))}
+"""By the number of dimensions, the axis that makes a variable of numbers a vector, which formulas can reckon with."""
+
+
 @attrs.frozen
 class Level:
     """A level is a kind of place or group that variables can have a value for, such as cells, sites or patches.
@@ -143,6 +147,12 @@ class Variable:
     def filled(self, rows: int) -> Array:
         """A column of initial values."""
         return np.full((rows, *self.shape), self.missing if self.initial is None else self.initial, self.dtype)
+
+
+def dimensions_of(variable: Variable) -> int:
+    """The number of its coordinates if it is a vector, and otherwise 0."""
+    is_a_vector = variable.dtype is float and len(variable.axes) == 1 and variable.axes[0] in COORDINATES.values()
+    return variable.shape[0] if is_a_vector else 0
 
 
 ID = Variable("id", "Numbers the individuals of a replicate in the order they came", dtype=int, structural=True)

@@ -50,7 +50,7 @@ class Definition(ew.Process):
         "The level that has a value. By default it is that of what the formula uses, such as the cell.",
         default=None,
     )
-    value: ew.Formula = parameter(kinds.Expression(per="per"), "The formula.")
+    value: ew.Formula = parameter(kinds.Expression(per="per", vectors=True), "The formula.")
     unit: str = parameter(kinds.Text(), "The variable's unit.", default="1")
     description: str | None = parameter(kinds.Text(), "What the variable means.", default=None)
 
@@ -65,7 +65,7 @@ class Definition(ew.Process):
             dtype=value.dtype,
             unit=self.unit,
             labels=value.labels,
-            axes=value.variable.axes if value.variable else (),
+            axes=value.axes,
             refers_to=value.refers_to if value.dtype is int else None,
         )
         model.derive(variable, value, using=[])
@@ -96,6 +96,11 @@ class Variable(ew.Process[_FirstValues]):
         kinds.Choice("number", "integer", "flag", "group"),
         "The kind of value that the variable holds, unless it has labels.",
         default="number",
+    )
+    dimensions: int | None = parameter(
+        kinds.Number(minimum=2, maximum=3, whole=True),
+        "The number of coordinates, if the variable holds a vector such as a heading.",
+        default=None,
     )
     labels: tuple[str, ...] | None = parameter(
         kinds.ListOf(kinds.Text()),
@@ -167,6 +172,8 @@ class Variable(ew.Process[_FirstValues]):
             raise model.refuse("a variable with labels takes no 'type'", "type")
         if refers_to and (self.labels or self.type not in ("number", "integer")):
             raise model.refuse("a variable that refers to something takes no 'labels' or 'type'")
+        if self.dimensions and (labels or refers_to or self.type != "number" or is_of_groups(model, self.per)):
+            raise model.refuse("a vector holds plain numbers, for individuals, places or the replicate", "dimensions")
         if self.type == "group" and self.per != ew.INDIVIDUAL:
             raise model.refuse("only individuals form groups", "type")
         return ew.Variable(
@@ -176,6 +183,7 @@ class Variable(ew.Process[_FirstValues]):
             dtype={"number": float, "flag": bool}.get(self.type, int),
             unit=self.unit or like.unit,
             labels=labels,
+            axes=(ew.COORDINATES[self.dimensions],) if self.dimensions else (),
             inherited=self.inherited or self.type == "group",
             revised=bool(self.at_birth),
             refers_to=model.name if self.type == "group" else refers_to,

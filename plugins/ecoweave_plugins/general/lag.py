@@ -54,7 +54,7 @@ class Lag(ew.Process[str]):
         level = self.of.per
         if not model.is_fixed(level):
             raise model.refuse(f"this has a value for each {level}; summarise it, as in mean({self.of})", "of")
-        if self.of.labels or (self.of.variable and self.of.variable.axes):
+        if self.of.labels or self.of.axes:
             raise model.refuse(f"'{self.of}' is not a number", "of")
         model.offer(Delay(self.of, self.turns))
         unit = self.of.variable.unit if self.of.variable else "1"

@@ -82,7 +82,7 @@ class Regression(ew.Process[dict[str, ew.Formula]]):
         if given and not given.keys() & names.keys():
             raise model.refuse("none of these is named in the terms", "predictors")
         for name, formula in factors.items():
-            if formula.labels or (formula.variable and formula.variable.axes):
+            if formula.labels or formula.axes:
                 raise model.refuse(f"'{name}' is not a number; for a category, write a term such as 'sex == male'")
         inputs = [*factors.values(), *self.coefficients.values(), *filter(None, [self.maximum])]
         levels = {ew.REPLICATE, *(formula.per for formula in inputs)}

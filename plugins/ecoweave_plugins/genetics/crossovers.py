@@ -32,18 +32,19 @@ class Sequence:
     """By interval: the mean number of crossovers; the chance of 0 if they are even, of 1 if odd, and of 0 at all."""
 
     @classmethod
-    def of(cls, linkages: list[Linkage], base_pairs: int) -> "Sequence":
+    def of(cls, linkages: list[Linkage], base_pairs: float) -> "Sequence":
         """An unlinked locus, or all of a genome that does not recombine, is a chromosome with no crossovers."""
         if linkages and linkages[0].lengths:
             (linkage,) = linkages
-            lengths = np.array([min(math.ceil(cm * base_pairs), LONGEST + 1) for cm in linkage.lengths])
+            lengths = np.array([min(math.ceil(cm * base_pairs * (1 - 1e-15)), LONGEST + 1) for cm in linkage.lengths])
             chromosome, rate = linkage.chromosome, 0.01 / base_pairs
             within = (linkage.positions * base_pairs).astype(np.int64).clip(0, lengths[chromosome] - 1)
             if ((np.diff(within) == 0) & (np.diff(chromosome) == 0) & (np.diff(linkage.positions) > 0)).any():
                 raise ew.InputError("two loci that can recombine would lie on one base pair; raise this")
         else:
             chromosome, rate = np.arange(sum(len(linkage.chromosome) for linkage in linkages)), 0.0
-            lengths, within = np.full(max(len(chromosome), 1), base_pairs), np.full(len(chromosome), base_pairs // 2)
+            lengths = np.full(max(len(chromosome), 1), int(base_pairs))
+            within = lengths[chromosome] // 2
         ends = lengths.cumsum()
         if ends[-1] > LONGEST:
             raise ew.InputError(f"the chromosomes may have {LONGEST:,} base pairs in all; lower this")

@@ -53,9 +53,9 @@ class Track:
             for store, array in () if copies else zip(stores, own.arrays(), strict=True):
                 store[replicate] = array
 
-    def record(self, now: ew.Context, brood: Brood, sides: ew.Array) -> None:
+    def record(self, now: ew.Context, brood: Brood, sides: ew.Array, streams: ew.Array) -> None:
         """Enter a brood, given the sides from which it has had the loci."""
-        young, streams = brood.young, now.streams_for(self.mode.name)
+        young = brood.young
         origins, details, starts = brood.origins(self.mode), self.describe(young), young.starts.tolist()
         for replicate, own in self.genealogies(now, young):
             part = slice(starts[replicate], starts[replicate + 1])
@@ -114,7 +114,7 @@ class Genealogy:
 
     def enter(self, index: ew.Array, origins: ew.Array, details: ew.Array, step: int) -> tuple[ew.Array, ...]:
         """Give these individuals nodes. Returns those, their origins as nodes, and their places among the copies."""
-        self.nodes = _with_room(self.nodes, self.node_count, 2 * len(index))
+        self.nodes = with_room(self.nodes, self.node_count, 2 * len(index))
         found = _enter(
             index - self.first, origins, 2 * self.first, details, step, self.living, self.nodes, self.node_count
         )
@@ -122,7 +122,7 @@ class Genealogy:
         return tuple(found)
 
     def add_edges(self, edges: ew.Array) -> None:
-        self.edges = _with_room(self.edges, self.edge_count, len(edges))
+        self.edges = with_room(self.edges, self.edge_count, len(edges))
         self.edges[self.edge_count : self.edge_count + len(edges)] = edges
         self.edge_count += len(edges)
 
@@ -148,10 +148,10 @@ class Genealogy:
 _OUTSIDE = -2
 
 
-def _with_room(table: ew.Array, used: int, more: int) -> ew.Array:
+def with_room(table: ew.Array, used: int, more: int) -> ew.Array:
     if used + more <= len(table):
         return table
-    larger = np.zeros((used + more + used // 2, table.shape[1]), table.dtype)
+    larger = np.zeros((used + more + used // 2, *table.shape[1:]), table.dtype)
     larger[:used] = table[:used]
     return larger
 

@@ -17,9 +17,9 @@ from ecoweave_plugins.genetics.modes import AUTOSOMAL, COPIES, MODES, Mode, decl
 
 __all__ = ["Genome", "Loci", "Mode", "declare_loci", "draw_alleles"]
 
-Kind = Literal["quantitative", "marker", "deleterious", "lethal", "other"]
+Kind = Literal["quantitative", "marker", "deleterious", "lethal", "sites", "other"]
 """What the alleles stand for. Built-in components mutate and observe only the kinds that they know."""
-_UNDEFINED_AT_BIRTH = ("quantitative", "lethal")
+_UNDEFINED_AT_BIRTH = ("quantitative", "lethal", "sites")
 """At these kinds of loci, a newborn that has yet to inherit cannot pass for one with alleles in a sum or a mean."""
 
 
@@ -32,11 +32,13 @@ class Loci:
     variable: ew.Variable
     """The variable `<entry>_alleles`, which has a maternal and a paternal copy whatever the mode."""
     kind: Kind
-    """What the alleles stand for: "marker", "quantitative", "deleterious", "lethal" or "other"."""
+    """What the alleles stand for: "marker", "quantitative", "deleterious", "lethal", "sites" or "other"."""
     alleles: tuple[str, ...] = ()
     """The names of the alleles, if the loci are markers."""
     mode: Mode = AUTOSOMAL
     """How the loci are inherited."""
+    bases: int = 0
+    """The length of the genome, for `infinite_sites`. Its one locus then holds the number of a whole haplotype."""
 
     @property
     def count(self) -> int:
@@ -122,14 +124,21 @@ def give_alleles(now: ew.Context[Any], drawn: ew.Array) -> None:
 
 
 def add_loci(
-    model: ew.Declaration, kind: Kind, count: int, inheritance: str, names: tuple[str, ...] = (), **about: Any
+    model: ew.Declaration,
+    kind: Kind,
+    count: int,
+    inheritance: str,
+    names: tuple[str, ...] = (),
+    bases: int = 0,
+    **about: Any,
 ) -> Loci:
     """Create the variable `<entry>_alleles`, with the fields in `about`, and add its loci to the genome."""
     axes = (COPIES, ew.Axis(f"{model.name}_locus", range(1, count + 1)))
-    variable = ew.Variable(f"{model.name}_alleles", f"Its alleles of {model.name}", axes=axes, **about)
+    meaning = "The numbers under which its haplotypes are stored" if bases else f"Its alleles of {model.name}"
+    variable = ew.Variable(f"{model.name}_alleles", meaning, axes=axes, **about)
     if inheritance not in MODES:
         raise model.refuse(f"there is no mode of inheritance '{inheritance}'. Choose from: {', '.join(MODES)}.")
-    loci = Loci(model.name, model.create(variable), kind, names, MODES[inheritance])
+    loci = Loci(model.name, model.create(variable), kind, names, MODES[inheritance], bases)
     declare_mode(model, loci.mode)
     model.afterwards(lambda entries: doubt_of_mode(loci.mode, entries))
     model.afterwards(lambda entries: _find_pedigree(loci.mode, entries), warning=True)

@@ -25,8 +25,10 @@ from ecoweave_plugins.genetics.broods import (
 from ecoweave_plugins.genetics.gametes import Brood, Drives
 from ecoweave_plugins.genetics.genealogy import Heredity
 from ecoweave_plugins.genetics.genome import Genome, Loci, chosen_loci
+from ecoweave_plugins.genetics.infinite_sites import PassesSites
 from ecoweave_plugins.genetics.linkage import Linkage, map_loci
 from ecoweave_plugins.genetics.modes import MODES
+from ecoweave_plugins.genetics.recombination import Sites
 from ecoweave_plugins.variables import BIRTH_STEP, FATHER, MOTHER, SEX
 
 
@@ -36,6 +38,7 @@ class _Plan:
     """One for each variable that holds alleles."""
     linkages: list[Linkage]
     drives: Drives
+    sites: list[Sites]
     is_last_for: tuple[str, ...] = ()
     """The variables for which it must see that the entries' `where` have left no newborn out."""
 
@@ -107,14 +110,16 @@ class MendelianInheritance(ew.Process[_Plan]):
 
     def declare(self, model: ew.Declaration) -> _Plan:
         refuse_blocks(model)
-        model.offer(Inheritance(needs_father=False, marks=True))
+        model.offer(PassesSites(needs_father=False, marks=True))
         has_loci = model.fact(Genome) or self.loci_of or not self.chromosomes
         sets = chosen_loci(model, self.loci_of, "loci_of") if has_loci else []
         shares = [Share(model.change(loci.variable).name) for loci in sets]
         if self.positions and not self.chromosomes:
             raise model.refuse("give the lengths of the 'chromosomes' that these lie on", "positions")
         linkages = map_loci(model, sets, self.chromosomes, self.inheritance, self.positions)
-        plan, heredity = _Plan(shares, linkages, self._drives(model, linkages)), model.fact(Heredity) or Heredity()
+        sites = Sites.mapped(model, [loci for loci in sets if loci.bases], linkages)
+        plan = _Plan(shares, linkages, self._drives(model, linkages), sites)
+        heredity = model.fact(Heredity) or Heredity()
         model.read("id")
         model.share(attrs.evolve(heredity, linkages={**heredity.linkages, model.name: linkages}))
         model.afterwards(lambda entries: _divide_newborns(plan, entries, position_of(self, entries)))
@@ -143,6 +148,8 @@ class MendelianInheritance(ew.Process[_Plan]):
 
     def step(self, now: ew.Context[_Plan]) -> None:
         plan, young = now.plan, newborns(now.individuals)
+        for sites in plan.sites:
+            sites.tidy(now)
         dues = [share.is_due(young) for share in plan.shares]
         taken = young.where(functools.reduce(operator.or_, dues or [True]))
         # Linked loci are drawn together, so those that a newborn has inherited already are put back.
@@ -168,14 +175,23 @@ class MendelianInheritance(ew.Process[_Plan]):
         young.require(has_parents, "a newborn needs both parents alive; inherit straight after birth")
         brood, drives = Brood(young, mother, father), now.plan.drives
         tracks = [track for track in now.fact(Heredity).tracks if now.name in track.entries]
-        sides = {track.mode: [np.zeros((len(young), 2, 0), np.uint8)] for track in tracks}
+        linked = [sites for sites in now.plan.sites if sites.sequence]
+        modes = (*(track.mode for track in tracks), *(sites.loci.mode for sites in linked))
+        sides = {mode: [np.zeros((len(young), 2, 0), np.uint8)] for mode in modes}
         for linkage in now.plan.linkages:
             if linkage.mode.is_diploid and not (linkage.lengths or drives or tracks):
                 brood.segregate(now, linkage.sets[0].variable.name)
             else:
                 sides.get(linkage.mode, []).append(brood.pass_on(now, linkage, drives))
-        for track in tracks:
-            track.record(now, brood, np.concatenate(sides[track.mode], axis=2))
+        for sites in (sites for sites in now.plan.sites if not sites.sequence):
+            sites.pass_on(now, brood, np.zeros(0), now.streams_for(f"sites of {sites.loci.name}"))
+        for mode, parts in sides.items():
+            followers = [sites.pass_on for sites in linked if sites.loci.mode == mode]
+            followers += [track.record for track in tracks if track.mode == mode]
+            # Each draws the crossovers for itself. They start from one state of the streams, and so draw the same.
+            streams, of_loci = now.streams_for(mode.name), np.concatenate(parts, axis=2)
+            for follow, own in zip(followers, [streams, *(streams.copy() for _ in followers[1:])], strict=True):
+                follow(now, brood, of_loci, own)
 
     @ew.law(example=_FAMILIES % 64)
     def segregates_fairly(self, before: ew.Context, after: ew.Context) -> Any:
@@ -217,7 +233,7 @@ class MendelianInheritance(ew.Process[_Plan]):
             loci = before.fact(Genome).of(share.variable.removesuffix("_alleles"))
             fathers = np.where(young["father"] < 0, young["mother"], young["father"])
             parents = [alleles[young.find(ids)] for ids in (young["mother"], fathers)]
-            for copy, has_it in enumerate(loci.mode.held(young).T):
+            for copy, has_it in enumerate(() if loci.bases else loci.mode.held(young).T):
                 own, offered = (
                     alleles[young.index, copy],
                     np.hstack(parents) if loci.mode.mixes_parents else parents[copy],
@@ -228,7 +244,8 @@ class MendelianInheritance(ew.Process[_Plan]):
 
 
 def _sets(inheritance: MendelianInheritance, now: ew.Context) -> list[Loci]:
-    return [loci for loci in now.fact(Genome).sets if not inheritance.loci_of or loci.name in inheritance.loci_of]
+    sets = (loci for loci in now.fact(Genome).sets if not loci.bases)
+    return [loci for loci in sets if not inheritance.loci_of or loci.name in inheritance.loci_of]
 
 
 def _clones(loci: Loci, before: ew.Context, after: ew.Context) -> Any:

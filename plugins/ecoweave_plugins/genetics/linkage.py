@@ -28,11 +28,24 @@ class Linkage:
     """For each locus, in centimorgans from the start of its chromosome."""
     switches: ew.Array = _UNUSED
     """For each locus, the chance that a gamete has it from the other copy than the locus before."""
+    bases: int = 0
+    """The length of all the chromosomes, if infinite sites lie on them."""
+
+    @property
+    def base_pairs(self) -> float:
+        """Of those, the number in a centimorgan."""
+        return self.bases / sum(self.lengths)
 
     @property
     def layout(self) -> object:
         """What is equal for two entries that pass on the same chromosomes."""
-        return [loci.name for loci in self.sets], self.lengths, self.chromosome.tolist(), self.positions.tolist()
+        return (
+            [loci.name for loci in self.sets],
+            self.lengths,
+            self.chromosome.tolist(),
+            self.positions.tolist(),
+            self.bases,
+        )
 
 
 def map_loci(
@@ -43,8 +56,9 @@ def map_loci(
     given: Mapping[str, Sequence[float]],
 ) -> list[Linkage]:
     """Place the loci on chromosomes of these lengths and modes, and turn distances into chances by Haldane's rule."""
+    own_modes, sites = _modes_of_chromosomes(model, sets, lengths, modes), [loci for loci in sets if loci.bases]
+    sets = [loci for loci in sets if not loci.bases]
     by_name, ends = {loci.name: loci for loci in sets}, np.cumsum(lengths)
-    own_modes = _modes_of_chromosomes(model, sets, lengths, modes)
     for name, positions in given.items():
         if name not in by_name:
             raise model.refuse(
@@ -68,7 +82,10 @@ def map_loci(
         others_before = np.cumsum(np.where(is_own, 0, lengths))
         own = [loci for loci in sets if loci.mode == mode]
         placed = {name: np.array(at, float) - others_before[ends[:-1].searchsorted(at)] for name, at in given.items()}
-        found.append(_linked(mode, own, np.array(lengths)[is_own], placed))
+        bases = {loci.bases for loci in sites if loci.mode == mode}
+        if len(bases) > 1:
+            raise model.refuse("infinite sites on the same chromosomes must have the same 'bases'", "chromosomes")
+        found.append(attrs.evolve(_linked(mode, own, np.array(lengths)[is_own], placed), bases=sum(bases)))
     free = (loci for loci in sets if loci.mode not in own_modes)
     return found + [Linkage(loci.mode, (loci,), (np.arange(loci.count),), np.arange(loci.count)) for loci in free]
 

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,6 +22,8 @@ from ecoweave_plugins.genetics.broods import (
     yet_to_inherit,
 )
 from ecoweave_plugins.genetics.genome import Genome, Kind, Loci, chosen_loci
+from ecoweave_plugins.genetics.haplotypes import NUMBER, POSITION
+from ecoweave_plugins.genetics.infinite_sites import MutationType, carried, example_with_mutations
 from ecoweave_plugins.genetics.modes import COPIES, declare_mode
 from ecoweave_plugins.variables import BIRTH_STEP
 
@@ -46,11 +48,12 @@ def _harm(stream: Any, allele: Any, sd: float, highest: int) -> Any:
     return True
 
 
-_FORMS: dict[str, tuple[ew.Kernel, str, Kind]] = {
+_FORMS: dict[str, tuple[Any, str, Kind]] = {
     "normal": (_add_deviate, "quantitative_trait", "quantitative"),
     "any_allele": (_any_other, "markers", "marker"),
     "stepwise": (_one_step, "markers", "marker"),
     "deleterious": (_harm, "deleterious_alleles", "deleterious"),
+    "infinite_sites": (None, "infinite_sites", "sites"),
 }
 """By form: what becomes of an allele, the component whose loci it suits, and their kind."""
 _mutated = _add_deviate  # Replaced through `using`.
@@ -75,8 +78,13 @@ _EACH_FORM = """
 """
 
 
+class _Plan(NamedTuple):
+    shares: list[Share]
+    type: MutationType | None
+
+
 @ew.component
-class Mutation(ew.Process[list[Share]]):
+class Mutation(ew.Process[_Plan]):
     """Each allele of this step's newborns may mutate.
 
     The `form` says what becomes of an allele that mutates:
@@ -85,13 +93,15 @@ class Mutation(ew.Process[list[Share]]):
     - any_allele, for markers: it turns into any of the other alleles.
     - stepwise, for markers: it turns into the next allele or the one before, and stays as it is if there is none.
     - deleterious, for deleterious alleles: it turns harmful.
+    - infinite_sites: each copy of the genome gets a Poisson number of new mutations, at random places. Their mean is
+      the probability times the bases. Give each kind of mutation an entry.
 
     Where a step has several broods, a newborn mutates only after its own birth. Every `mutation` entry that stands
     between that birth and the next births acts on it, and entries of the same form further on leave it alone.
     """
 
     probability: ew.Formula = parameter(
-        kinds.Probability(lasting=None), "The chance that each of a newborn's alleles mutates."
+        kinds.Probability(lasting=None), "The chance that each of a newborn's alleles, or base pairs, mutates."
     )
     form: str = parameter(kinds.Choice(*_FORMS), "What a mutation does to an allele.", default="normal")
     sd: ew.Formula | None = parameter(
@@ -105,6 +115,23 @@ class Mutation(ew.Process[list[Share]]):
         default=None,
         aliases="loci",
     )
+    effect: ew.Formula | None = parameter(
+        kinds.Quantity(typical=(-1, 1)),
+        "At infinite sites, what a mutation does to a homozygote (s), such as -random_gamma(0.2, 0.07) for harmful "
+        "ones. It is worked out once for each mutation. By default it is 0.",
+        default=None,
+    )
+    dominance: ew.Formula | None = parameter(
+        kinds.Quantity(typical=(0, 1)),
+        "The share of that effect which a heterozygote has (h). It may use `new_effect`. By default it is 0.5.",
+        default=None,
+    )
+    stretches: tuple[tuple[int, ...], ...] = parameter(
+        kinds.ListOf(kinds.ListOf(kinds.Number(minimum=0, maximum=2**32, whole=True))),
+        "The only parts of the infinite sites that mutate, each as its first base pair and the one after its last. "
+        "They count from 0.",
+        default=[],
+    )
 
     reads = (BIRTH_STEP,)
     example = with_founders(
@@ -115,7 +142,7 @@ class Mutation(ew.Process[list[Share]]):
         setup=["size: {use: quantitative_trait, loci: 5, allele_sd: 0.1}"],
     )
 
-    def declare(self, model: ew.Declaration) -> list[Share]:
+    def declare(self, model: ew.Declaration) -> _Plan:
         _, owner, kind = _FORMS[self.form]
         chosen = chosen_loci(model, self.loci_of, "loci_of")
         names = [model.change(loci.variable).name for loci in chosen if loci.kind == kind]
@@ -126,6 +153,11 @@ class Mutation(ew.Process[list[Share]]):
             raise model.refuse(f"the form {self.form} is for the loci of {owner}; {other.name} {instead}", "form")
         if (self.sd is None) == (self.form == "normal"):
             raise model.refuse("'sd' goes with the form normal, and only with that", "sd")
+        sites = [loci for loci in chosen if loci.kind == kind == "sites"]
+        for key in filter(lambda key: getattr(self, key) and not sites, ("effect", "dominance", "stretches")):
+            raise model.refuse(f"'{key}' goes only with the form infinite_sites", key)
+        if len(sites) > 1 and not self.loci_of:
+            raise model.refuse(f"say which of {', '.join(loci.name for loci in sites)} mutate, with 'loci_of'")
 
         for loci in chosen:
             declare_mode(model, loci.mode)
@@ -135,7 +167,9 @@ class Mutation(ew.Process[list[Share]]):
         model.afterwards(lambda entries: _require_order(names, entries, position_of(self, entries)))
         model.afterwards(lambda entries: _doubt_order(names, entries, position_of(self, entries)), warning=True)
         model.afterwards(lambda entries: self._divide_newborns(shares, entries), warning=True)
-        return shares
+        return _Plan(
+            shares, MutationType.declared(model, sites, self.stretches, self.effect, self.dominance) if sites else None
+        )
 
     def _divide_newborns(self, shares: list[Share], entries: tuple[ew.Entry, ...]) -> str | None:
         """Settle which newborns are the entry's, and tell of any brood that mutates otherwise than it may seem."""
@@ -162,21 +196,26 @@ class Mutation(ew.Process[list[Share]]):
                     doubt = f"this comes before the births of {entry.path}, whose {share.variable} would never mutate"
         return doubt
 
-    def step(self, now: ew.Context[list[Share]]) -> None:
+    def step(self, now: ew.Context[_Plan]) -> None:
         young = newborns(now.individuals)
         probability = young[self.probability]
         sd = young[self.sd] if self.sd else np.zeros(len(young))
-        mutate = _mutate.using(_mutated=_FORMS[self.form][0])
-        for share in now.plan:
-            alleles, highest = now.column(share.variable), int(now.variable(share.variable).maximum or 0)
-            flat = alleles.reshape(len(alleles), len(COPIES.values) * alleles.shape[2])
-            is_due = share.is_due(young)
+        for share in now.plan.shares:
+            loci, is_due = now.fact(Genome).of(share.variable.removesuffix("_alleles")), share.is_due(young)
             chance = probability if is_due is True else probability * is_due
-            mutate(now.streams, young.starts, young.index, chance, sd, highest, flat)
+            if now.plan.type:
+                now.plan.type.strike(now, loci, young, chance)
+            else:
+                self._change(now, loci, young, chance, sd)
             share.done(young)
-            loci = now.fact(Genome).of(share.variable.removesuffix("_alleles"))
-            if not loci.mode.is_diploid:
-                young[share.variable] = loci.as_held(young, young[share.variable])
+
+    def _change(self, now: ew.Context, loci: Loci, young: ew.Rows, chance: ew.Array, sd: ew.Array) -> None:
+        name, mutate = loci.variable.name, _mutate.using(_mutated=_FORMS[self.form][0])
+        alleles, highest = now.column(name), int(loci.variable.maximum or 0)
+        flat = alleles.reshape(len(alleles), len(COPIES.values) * alleles.shape[2])
+        mutate(now.streams, young.starts, young.index, chance, sd, highest, flat)
+        if not loci.mode.is_diploid:
+            young[name] = loci.as_held(young, young[name])
 
     @ew.law(example=_EACH_FORM)
     def strikes_each_allele_alike(self, before: ew.Context, after: ew.Context) -> Any:
@@ -210,17 +249,34 @@ class Mutation(ew.Process[list[Share]]):
                 yield abs(change), ew.exactly(1)
                 yield change[old[changed] % (alleles - 1) > 0] > 0, ew.stats.bernoulli(0.5)
 
+    @ew.law(example=example_with_mutations())
+    def adds_new_sites(self, before: ew.Context, after: ew.Context) -> Any:
+        """At infinite sites, a copy keeps what it had, and gains a Poisson number of mutations that no other has."""
+        young, each_copy = newborns(before.individuals), np.arange(2 * len(newborns(before.individuals)))
+        for loci in (loci for loci in before.fact(Genome).sets if loci.bases and self.stretches):
+            old, new = (carried(loci, now.all().take(young.index), each_copy.reshape(-1, 2)) for now in (before, after))
+            open_bases = np.concatenate([np.arange(*stretch) for stretch in self.stretches])
+            for (positions, had, earlier, _), (_, has, later, _) in zip(old, new, strict=True):
+                is_new = ~np.isin(later[:, NUMBER], earlier[:, NUMBER])
+                gained = np.bincount(has[is_new], minlength=len(each_copy)).reshape(-1, 2)[positions]
+                yield np.array_equal(np.sort(has[~is_new]), np.sort(had)), ew.exactly(True)
+                yield len(np.unique(later[is_new, NUMBER])), ew.exactly(is_new.sum())
+                yield gained, ew.stats.poisson(young[self.probability][positions, None] * len(open_bases))
+                yield open_bases.searchsorted(later[is_new, POSITION]), ew.stats.randint(0, len(open_bases))
+
     @ew.invariant
     def touches_only_newborns(self, before: ew.Context, after: ew.Context) -> Any:
         """Only this step's newborns change."""
         older = before.all()["birth_step"] != before.step
-        names = [share.variable for share in before.plan]
+        names = [share.variable for share in before.plan.shares]
         return all((before.column(name)[older] == after.column(name)[older]).all() for name in names)
 
 
 def _mutates(mutation: Mutation, loci: Loci) -> bool:
     """For the laws: tell whether the entry is meant to change these loci."""
-    kind = {"normal": "quantitative", "deleterious": "deleterious"}.get(mutation.form, "marker")
+    kind = {"normal": "quantitative", "deleterious": "deleterious", "infinite_sites": "sites"}.get(
+        mutation.form, "marker"
+    )
     return loci.name in mutation.loci_of if mutation.loci_of else loci.kind == kind
 
 

@@ -12,6 +12,7 @@ from ecoweave_plugins.common.examples import with_founders
 from ecoweave_plugins.space.grid import Grid
 from ecoweave_plugins.space.homes import Homes, homes_of
 from ecoweave_plugins.space.moving import declare_moving, has_points, inside, landing, put
+from ecoweave_plugins.space.plane import Sheet
 
 _TO_CELLS = with_founders(
     "uphill: {use: choose, among: cell, radius: 1.5, such_that: my.id % 3 > 0, best: cell, into: target}",
@@ -20,10 +21,10 @@ _TO_CELLS = with_founders(
 )
 _ON_A_PLANE = """
     setup:
-      ground: {use: plane, width: 6, height: 4, wrap: [x]}
+      ground: {use: plane, width: 6, height: 4, depth: 3, wrap: [x]}
       founders: {use: founders, count: 40}
     processes:
-      drifting: {use: move_to, x: 1.5 * x, y: y / 2}
+      drifting: {use: move_to, x: 1.5 * x, y: y / 2, z: z + 1}
 """
 _IN_WOODS = """
     time: {step: 1 year, steps: 2}
@@ -39,21 +40,23 @@ _IN_WOODS = """
 
 @attrs.frozen
 class _Way:
-    """How an individual gets to the row that `place` names."""
+    """How an individual gets to the row that `place` names, or to its `point`."""
 
     homes: Homes | None = None
     points: Callable[[ew.Rows], tuple[ew.Array, ...]] | None = None
     """Where those rows are, if it goes to their points."""
     copied: tuple[str, ...] = ()
     """The variables that it takes from another individual."""
+    point: ew.Formula | None = None
 
 
 @ew.component
 class MoveTo(ew.Process[_Way]):
-    """Each individual moves to the place or the individual that a formula names, or to the coordinates `x` and `y`.
+    """Each individual moves to the place or the individual that a formula names, or to a point.
 
     All move at once. One stays where it is if its `place` is none or is gone, or if it would end in a cell that is not
     passable or past a closed edge. On a grid, coordinates lead to the nearest cell, and a region to any of its cells.
+    A move to a place leaves z as it is.
     """
 
     place: ew.Formula | None = parameter(
@@ -68,16 +71,28 @@ class MoveTo(ew.Process[_Way]):
     y: ew.Formula | None = parameter(
         kinds.Quantity(unit="length", typical=(0, 3)), "The y to go to. By default it stays as it is.", default=None
     )
+    z: ew.Formula | None = parameter(
+        kinds.Quantity(unit="length", typical=(0, 3)), "The z to go to. By default it stays as it is.", default=None
+    )
+    point: bool | None = parameter(
+        kinds.Deferred(), "All the coordinates as a vector, such as position + 2 * heading.", default=None
+    )
 
     events = ("move",)
     example = _IN_WOODS
 
     def declare(self, model: ew.Declaration) -> _Way:
-        if bool(self.place) == bool(self.x or self.y):
-            raise model.refuse("give either a 'place', or an 'x' and a 'y'")
+        if sum(map(bool, (self.place, self.point, self.x or self.y or self.z))) != 1:
+            raise model.refuse("give either a 'place', or an 'x' and a 'y', or a 'point'")
+        is_deep = getattr(model.fact(Sheet), "axes", "") == "xyz"
         if self.place is None:
             declare_moving(model)
-            return _Way()
+            if self.z and not is_deep:
+                raise model.refuse("there is no z; give the plane a 'depth', or 'dimensions: 3'", "z")
+            if is_deep and (self.z or self.point):
+                model.change("z")
+            point = ew.Variable("point", axes=(ew.COORDINATES[2 + is_deep],), initial=0)
+            return _Way(point=model.formula_for(point, "point") if self.point else None)
         if self.place.refers_to is None:
             raise model.refuse(
                 f"'{self.place}' names no place or individual. Take one from `choose`, or from a `variable` that has "
@@ -87,6 +102,7 @@ class MoveTo(ew.Process[_Way]):
         theirs, level = model.referred(self.place)
         if level == ew.INDIVIDUAL:
             position = declare_moving(model, to_points=False).position
+            position += (model.change("z").name,) if is_deep else ()
             return _Way(copied=tuple(theirs.read(name).name for name in position))
         if not model.is_fixed(level):
             raise model.refuse(f"a {level} is a group, not a place; to join it, assign {level}: {self.place}", "place")
@@ -101,7 +117,10 @@ class MoveTo(ew.Process[_Way]):
     def step(self, now: ew.Context[_Way]) -> None:
         animals, way = inside(now, now.individuals), now.plan
         if self.place is None:
-            moved = put(animals, *landing(now, animals, animals.peek(self.x or "x"), animals.peek(self.y or "y")))
+            coordinates = (self.x or "x", self.y or "y", *filter(None, [self.z]))
+            x, y, *z = animals.peek(way.point).T.copy() if way.point else map(animals.peek, coordinates)
+            values, can = landing(now, animals, x, y)
+            moved = put(animals, values | ({"z": now.fact(Sheet).folded(2, z[0])[0]} if z else {}), can)
         else:
             going, there = now.follow(animals, self.place)
             if way.homes:
@@ -129,10 +148,10 @@ class MoveTo(ew.Process[_Way]):
     def reaches_its_point(self, before: ew.Context, after: ew.Context) -> Any:
         """On a plane, one whose point lies inside the edges is then at that point."""
         animals = before.individuals
-        for axis, side in enumerate(before.fact(ew.Space).sides):  # type: ignore[attr-defined]
-            wanted = animals[(self.x, self.y)[axis] or "xy"[axis]]
+        for axis, formula, side in zip("xyz", (self.x, self.y, self.z), before.fact(Sheet).sides, strict=False):
+            wanted = animals[formula or axis]
             is_inside = (wanted >= 0) & (wanted < side)
-            yield after.all()["xy"[axis]][animals.index][is_inside], ew.exactly(wanted[is_inside])
+            yield after.all()[axis][animals.index][is_inside], ew.exactly(wanted[is_inside])
 
     @ew.law(example=_TO_CELLS)
     def reaches_its_place(self, before: ew.Context, after: ew.Context) -> Any:
@@ -154,6 +173,8 @@ class Scattering(MoveTo):
     )
     x: ew.Formula | None = parameter(kinds.Quantity(), "It takes no coordinates.", default=None, listed=False)
     y: ew.Formula | None = parameter(kinds.Quantity(), "It takes no coordinates.", default=None, listed=False)
+    z: ew.Formula | None = parameter(kinds.Quantity(), "It takes no coordinates.", default=None, listed=False)
+    point: bool | None = parameter(kinds.Deferred(), "It takes no coordinates.", default=None, listed=False)
 
     example = _IN_WOODS.replace("use: move_to", "use: scattering")
     reaches_its_point = reaches_its_place = None  # type: ignore[assignment]

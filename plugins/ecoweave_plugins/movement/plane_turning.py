@@ -22,8 +22,8 @@ class _Moves(NamedTuple):
     """In cells."""
     correlation: ew.Array
     held_correlation: ew.Array
-    offset_x: ew.Array
-    offset_y: ew.Array
+    subcell_x: ew.Array
+    subcell_y: ew.Array
     up: float
     """The change in y from one row to the next, in cells: 1 or -1."""
     extent: tuple[int, int, int, int]
@@ -49,11 +49,11 @@ def _choose(data: _Moves, walker: Any, weights: ew.Array, stream: Any) -> None:
             # The Möbius map (z + ρ) / (ρz + 1) takes a uniform angle to a wrapped Cauchy one.
             angle = heading + maths.arctan2((1 - rho * rho) * sine, 2 * rho + (1 + rho * rho) * cosine)
             cosine, sine = maths.cos(angle), maths.sin(angle)
-        across, down = data.offset_x[animal] + length * cosine, data.up * data.offset_y[animal] + length * sine
+        across, down = data.subcell_x[animal] + length * cosine, data.up * data.subcell_y[animal] + length * sine
         right, below = math.floor(across + 0.5), math.floor(down + 0.5)
         column, row = folded(walker.column + right, columns, x_end), folded(walker.row + below, rows, y_end)
         if not is_barred(data.extent, data.passable, column, row):
-            data.offset_x[animal], data.offset_y[animal] = across - right, data.up * (down - below)
+            data.subcell_x[animal], data.subcell_y[animal] = across - right, data.up * (down - below)
             walker.to_column, walker.to_row, walker.length = column, row, length
             walker.choice, walker.heading = 0, math.degrees(angle) % 360
             return
@@ -111,8 +111,8 @@ class PlaneTurning(Turning):
             walkers[self.move_length] / grid.cell_size,
             walkers[self.correlation],
             walkers[self.held_correlation],
-            now.column("offset_x"),
-            now.column("offset_y"),
+            now.column("subcell_x"),
+            now.column("subcell_y"),
             -1.0 if grid.north_first else 1.0,
             grid.extent,
             passable_cells(now),

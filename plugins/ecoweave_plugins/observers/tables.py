@@ -35,9 +35,9 @@ _EACH_SHAPE = """
 class Table(ew.Observer[_Plan]):
     """This observer records a row for each individual, patch or place.
 
-    With `event`, it records a row each time that the event happens. A variable that is an array, such as a trait's
-    alleles, gets a column for each of its items. The alleles of `genotypes` are numbered as in their file, and are
-    undefined where they stay missing.
+    With `event`, it records a row each time that the event happens. A variable that is an array, such as a vector or a
+    trait's alleles, gets a column for each of its items. The alleles of `genotypes` are numbered as in their file,
+    and are undefined where they stay missing.
     """
 
     per: str = parameter(
@@ -47,7 +47,7 @@ class Table(ew.Observer[_Plan]):
         kinds.ListOf(kinds.VariableName()), "The variables that get a column each.", default=[]
     )
     formulas: dict[str, ew.Formula] = parameter(
-        kinds.MapOf(kinds.Expression(per="per")),
+        kinds.MapOf(kinds.Expression(per="per", vectors=True)),
         "Further columns, each with a name and the formula that fills it.",
         default={},
         aliases="columns",
@@ -68,13 +68,12 @@ class Table(ew.Observer[_Plan]):
     """
 
     def declare(self, model: ew.Declaration) -> _Plan:
-        named = [(name, model.convert(name, kinds.Expression(per=self.per))) for name in self.variables]
+        named = [(name, model.convert(name, kinds.Expression(per=self.per, vectors=True))) for name in self.variables]
         plan, columns, listed, haploid = [], {}, [], []
         single = [loci.variable.name for loci in (model.fact(Genome) or Genome()).sets if not loci.mode.has_pairs]
         from_files = (model.fact(LociFromFiles) or LociFromFiles()).by_variable
         for name, formula in [*named, *self.formulas.items()]:
-            axes = formula.variable.axes if formula.variable else ()
-            labels = [axis.labels for axis in axes]
+            labels = [axis.labels for axis in formula.axes]
             loci = from_files.get(formula.variable.name) if formula.variable else None
             if loci and self.locus_names:
                 labels[1] = tuple(distinct([re.sub(r"\W", "_", locus) for locus in loci.names]))

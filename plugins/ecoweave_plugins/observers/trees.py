@@ -46,10 +46,11 @@ class TreeSequence(ew.Observer[Track]):
         "The mode of the chromosomes that are followed. By default it is that of the first chromosome or locus.",
         default=None,
     )
-    base_pairs: int = parameter(
+    base_pairs: int | None = parameter(
         kinds.Number(minimum=1, maximum=LONGEST, whole=True, typical=(1000, 10**6)),
-        "The base pairs in a centimorgan, or in a chromosome without crossovers.",
-        default=1_000_000,
+        "The base pairs in a centimorgan, or in a chromosome without crossovers. By default they are a million, "
+        "unless `infinite_sites` on the chromosomes say otherwise.",
+        default=None,
     )
     population: ew.Formula | None = parameter(
         kinds.Expression(),
@@ -67,12 +68,15 @@ class TreeSequence(ew.Observer[Track]):
 
     def declare(self, model: ew.Declaration) -> Track:
         heredity, homes = model.fact(Heredity), model.fact(Homes)
-        if heredity is None or not heredity.linkages:
+        if heredity is None or not heredity.linkages or not (self.inheritance or any(heredity.linkages.values())):
             raise model.refuse("this follows the chromosomes of a mendelian_inheritance, and there is none")
-        mode = MODES[self.inheritance] if self.inheritance else next(iter(heredity.linkages.values()))[0].mode
+        mode = MODES[self.inheritance] if self.inheritance else next(filter(None, heredity.linkages.values()))[0].mode
         entries, linkages = _followed(model, heredity, mode)
+        of_sites = linkages[0].base_pairs if linkages and linkages[0].bases else None
+        if of_sites and self.base_pairs:
+            raise model.refuse("the 'bases' of the infinite sites settle this; leave it out", "base_pairs")
         try:
-            sequence = Sequence.of(linkages, self.base_pairs)
+            sequence = Sequence.of(linkages, of_sites or self.base_pairs or 10**6)
         except ew.InputError as error:
             raise model.refuse(str(error), "base_pairs") from None
         model.read("id")

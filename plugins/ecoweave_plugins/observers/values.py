@@ -36,7 +36,7 @@ class Value(ew.Observer[_Layout]):
     """
 
     of: tuple[ew.Formula, ...] = parameter(
-        kinds.ListOf(kinds.Expression()), "The formula to record, or a list of formulas."
+        kinds.ListOf(kinds.Expression(vectors=True)), "The formula to record, or a list of formulas."
     )
     axis: str | None = parameter(kinds.Name(), "The name of the axis that a list of formulas lies along.", default=None)
 
@@ -53,7 +53,7 @@ class Value(ew.Observer[_Layout]):
                 f"this has a value for each {level}; summarise it, as in mean({self.of[0]}), or record it with a table",
                 "of",
             )
-        variables = [formula.variable or ew.Variable("", formula.text) for formula in self.of]
+        variables = [formula.variable or ew.Variable("", formula.text, axes=formula.axes) for formula in self.of]
         first, several = variables[0], len(self.of) > 1 or self.axis is not None
         if several and any(variable.axes or variable.labels for variable in variables):
             raise model.refuse("a list can hold only plain numbers", "of")

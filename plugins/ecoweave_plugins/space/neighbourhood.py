@@ -59,7 +59,7 @@ class Neighbourhood(Linking, ew.Process[Links]):
     example_files: ClassVar[Mapping[str, str]] = SITE_FILES
 
     def declare(self, model: ew.Declaration) -> Links:
-        if self.of.labels or (self.of.variable and self.of.variable.axes):
+        if self.of.labels or self.of.axes:
             raise model.refuse(f"'{self.of}' is not a number", "of")
         links = self.declare_links(model, self.include_own)
         variable = ew.Variable(model.name, f"The {self.statistic} of {self.of} over the neighbours", per=self.per)

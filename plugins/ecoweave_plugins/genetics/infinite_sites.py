@@ -1,0 +1,217 @@
+"""A genome in which every mutation is a new one, at a site of its own."""
+
+import functools
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+import ecoweave as ew
+from ecoweave import kinds, parameter
+from ecoweave_plugins.capabilities import Inheritance
+from ecoweave_plugins.common.examples import with_founders
+from ecoweave_plugins.genetics.crossovers import LONGEST
+from ecoweave_plugins.genetics.genome import Loci, add_loci
+from ecoweave_plugins.genetics.haplotypes import (
+    ANCESTRAL,
+    DOMINANCE,
+    EFFECT,
+    FIELDS,
+    declare_haplotypes,
+    haplotypes_of,
+)
+from ecoweave_plugins.genetics.modes import inheritance_parameter
+
+NEW_EFFECT = ew.Variable("new_effect", "In the `dominance` of a mutation, its effect; undefined elsewhere")
+_MOST_AT_ONCE = 20_000_000
+"""New mutations in a replicate, from one entry's turn."""
+
+
+def example_with_mutations(*observers: str, multiplies: bool = True) -> str:
+    """For laws: write an example in which parents and young carry mutations of several kinds."""
+    return with_founders(
+        "litters: {use: litter, size: 2}",
+        "parents: {use: random_mating}",
+        "inheritance: {use: mendelian_inheritance, chromosomes: [90, 40]}",
+        "harm: {use: mutation, form: infinite_sites, probability: 0.002, effect: -random_exponential(0.1), "
+        "dominance: 0.5 * exp(9 * new_effect), stretches: [[100, 300], [500, 1000]]}",
+        "death: {use: age_specific_survival, survival: birth_step == step}",
+        setup=[f"genome: {{use: infinite_sites, bases: 1000, effects: {'multiply' if multiplies else 'add'}}}"],
+        observe=observers,
+    )
+
+
+@attrs.frozen
+class MutationTypes:
+    """The fact that lists the entries which add mutations at infinite sites."""
+
+    names: tuple[str, ...] = ()
+
+
+@ew.component
+class InfiniteSites(ew.Process[Loci]):
+    """Each individual has a genome in which mutations can arise anywhere, each with an effect of its own.
+
+    Those from outside have none. A `mutation` of the form infinite_sites adds them, and `mendelian_inheritance` passes
+    them on. The bases are spread evenly over its chromosomes; without chromosomes, no site is linked to another.
+
+    The variable named after the entry combines an individual's mutations, fixed ones too. A homozygote has a mutation's
+    effect s, and a heterozygote hs. A lone copy, as in a haploid, has all of s. The variable matters only where another
+    entry uses it. `<entry>_mutations` counts the copies of mutations, and `<entry>_heterozygous` those that are single.
+    """
+
+    bases: int = parameter(
+        kinds.Number(minimum=1, maximum=LONGEST - 10**6, whole=True, typical=(100, 3000)),
+        "The length of one copy of the genome, in base pairs.",
+    )
+    effects: str = parameter(
+        kinds.Choice("multiply", "add"),
+        "Whether the variable is a fitness, the product of 1 + s or 1 + hs, with none of those below 0; or a trait, "
+        "the sum of s or hs.",
+        default="multiply",
+    )
+    inheritance: str = inheritance_parameter()
+
+    acts_on = None
+    citations = (
+        "Kimura, M. 1969. The number of heterozygous nucleotide sites maintained in a finite population due to steady "
+        "flux of mutations. Genetics 61:893-903.",
+    )
+    example = example_with_mutations()
+
+    def declare(self, model: ew.Declaration) -> Loci:
+        loci = add_loci(model, "sites", 1, self.inheritance, bases=self.bases, dtype=int, initial=-1, structural=True)
+        declare_haplotypes(model)
+        multiplies = self.effects == "multiply"
+        for column, (suffix, about) in enumerate(
+            {
+                "": f"Its {'fitness' if multiplies else 'value'} from the mutations of {model.name}",
+                "_mutations": "The copies of mutations that it has",
+                "_heterozygous": "The sites at which it is heterozygous",
+            }.items()
+        ):
+            function = functools.partial(_of_genotypes, loci, multiplies, column)
+            model.derive(ew.Variable(model.name + suffix, about), function, [loci.variable.name])
+        if not model.fact(MutationTypes):
+            model.share(MutationTypes())
+            model.derive(NEW_EFFECT, lambda rows: np.full(len(rows), np.nan), [])
+        model.afterwards(lambda entries: _require_mendel(loci, entries))
+        return loci
+
+    def initialise(self, now: ew.Context[Loci]) -> None:
+        if not now.spawned:
+            loci, new, everyone = now.plan, now.individuals, now.all()
+            others = everyone.where(new.count()[everyone.replicate] > 0)
+            held = others.peek(loci.variable.name)
+            for positions, own in haplotypes_of(loci.name, others, saves=True):
+                own.admit_newcomers(held[positions])
+            new[loci.variable.name] = loci.as_held(new, np.full((len(new), 2, 1), ANCESTRAL))
+
+    @ew.law
+    def multiplies_the_effects(self, before: ew.Context, after: ew.Context) -> Any:
+        """An individual's fitness is the product over the mutations that it has, and its trait their sum."""
+        animals = after.all()
+        for positions, owner, mutations, copies in carried(after.plan, animals):
+            is_single = copies < after.plan.mode.held(animals).sum(axis=1)[owner]
+            effect = mutations[:, EFFECT] * np.where(is_single, mutations[:, DOMINANCE], 1)
+            own = owner == positions[:, None]
+            product = np.where(own, (1 + effect).clip(0), 1).prod(axis=1)
+            yield (
+                1 + animals[after.name][positions],
+                ew.exactly(1 + (own @ effect if self.effects == "add" else product)),
+            )
+            yield animals[f"{after.name}_mutations"][positions], ew.exactly(own @ copies)
+            yield animals[f"{after.name}_heterozygous"][positions], ew.exactly((own & is_single).sum(axis=1))
+
+
+def carried(loci: Loci, rows: ew.Rows, group: ew.Array | None = None) -> Iterator[tuple[ew.Array, ...]]:
+    """For each replicate: the positions of its rows; then each group and mutation that go together, and the copies.
+
+    `group` is by row, or by row and copy. By default it is each row's position.
+    """
+    held = rows.peek(loci.variable.name)[..., 0]
+    group = np.arange(len(rows)) if group is None else group
+    group = np.broadcast_to(group[:, None] if group.ndim == 1 else group, held.shape)
+    for positions, own in haplotypes_of(loci.name, rows):
+        yield positions, *own.tally(held[positions], group[positions])
+
+
+def _of_genotypes(loci: Loci, multiplies: bool, column: int, rows: ew.Rows) -> ew.Array:
+    held, values = rows.peek(loci.variable.name)[..., 0], np.empty(len(rows))
+    for positions, own in haplotypes_of(loci.name, rows):
+        values[positions] = own.genotypes(held[positions], multiplies)[:, column]
+    return values
+
+
+def _require_mendel(loci: Loci, entries: tuple[ew.Entry, ...]) -> str | None:
+    for entry in entries:
+        inheritance = entry.offers(Inheritance)
+        if inheritance and loci.variable.name in entry.access.changes and not isinstance(inheritance, PassesSites):
+            return f"{entry.path} cannot pass on infinite sites; use mendelian_inheritance for these"
+    return None
+
+
+@attrs.frozen
+class PassesSites(Inheritance):
+    """An inheritance offers this if it recombines haplotypes, and does not take their numbers for alleles."""
+
+
+@attrs.frozen(eq=False)
+class MutationType:
+    """What one entry's new mutations are like."""
+
+    number: int
+    stretches: ew.Array | None
+    effect: ew.Formula
+    dominance: ew.Formula
+
+    @classmethod
+    def declared(
+        cls,
+        model: ew.Declaration,
+        sets: Sequence[Loci],
+        stretches: Sequence[Sequence[int]],
+        effect: ew.Formula | None,
+        dominance: ew.Formula | None,
+    ) -> "MutationType":
+        if dominance and not effect:
+            raise model.refuse("this is a share of the 'effect', so give that too", "dominance")
+        ends = np.array([end for stretch in stretches for end in stretch], np.int64)
+        bases = min(loci.bases for loci in sets)
+        if len(ends) % 2 or any(len(stretch) > 2 for stretch in stretches) or (np.diff(ends) < 0).any():
+            raise model.refuse("give pairs of a start and an end, in rising order and with no overlap", "stretches")
+        if len(ends) and not (ends[1::2].sum() > ends[::2].sum() and ends[-1] <= bases):
+            raise model.refuse(f"these must hold some of the bases from 0 to {bases:,}", "stretches")
+        earlier = (model.fact(MutationTypes) or MutationTypes()).names
+        model.share(MutationTypes((*earlier, model.name)))
+        effect, dominance = (
+            effect or model.convert(0, kinds.Quantity()),
+            dominance or model.convert(0.5, kinds.Quantity()),
+        )
+        return cls(len(earlier), ends.reshape(-1, 2) if len(ends) else None, effect, dominance)
+
+    def strike(self, now: ew.Context, loci: Loci, young: ew.Rows, chance: ew.Array) -> None:
+        """Give each copy that these newborns have a Poisson number of new mutations."""
+        stretches = np.array([[0, loci.bases]]) if self.stretches is None else self.stretches
+        reach, held = np.diff(stretches)[:, 0].cumsum(), now.column(loci.variable.name)[..., 0]
+        child, copy = (held[young.index] > 0).nonzero()
+        copies, mean = young.take(child), chance[child] * reach[-1]
+        expected = copies.total(mean)
+        now.replicates.require(expected <= _MOST_AT_ONCE, f"new mutations may be {_MOST_AT_ONCE:,} at most", expected)
+        counts = copies.random.poisson(mean)
+        new, mutations = copies.take(np.arange(len(copies)).repeat(counts)), np.empty((counts.sum(), len(FIELDS)))
+        along = new.random.integers(0, reach[-1] - 1)
+        stretch, effect = reach.searchsorted(along, "right"), new[self.effect]
+        dominance = new.assuming({NEW_EFFECT.name: effect})[self.dominance]
+        position = stretches[stretch, 1] - (reach[stretch] - along)
+        for column, values in enumerate((0, position, self.number, now.step, effect, dominance)):
+            mutations[:, column] = values
+        struck, copy, counts = copies.where(counts > 0), copy[counts > 0], counts[counts > 0]
+        stops = counts.cumsum()
+        for part, own in haplotypes_of(loci.name, struck, saves=True):
+            place, their = (
+                (struck.index[part], copy[part]),
+                mutations[stops[part[0]] - counts[part[0]] : stops[part[-1]]],
+            )
+            held[place] = own.mutated(held[place], counts[part], their)
