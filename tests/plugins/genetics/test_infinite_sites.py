@@ -142,7 +142,9 @@ def test_a_site_recombines_with_a_marker_by_their_distance(chromosomes, recombin
           clone: {{use: births, father: none, female_share: 1, at: 1}}
           young: {{use: random_mating, at: 2}}
           inheritance:
-            {{use: mendelian_inheritance, chromosomes: {chromosomes}, positions: {{{"marker: [70]" * bool(chromosomes)}}}}}
+            use: mendelian_inheritance
+            chromosomes: {chromosomes}
+            positions: {{{"marker: [70]" * bool(chromosomes)}}}
           mutation: {{use: mutation, form: infinite_sites, probability: 1, stretches: [400, 405], at: 1}}
           marking: {{use: set_alleles, loci_of: marker, allele: marked, copy: maternal, at: 1}}
           death: {{use: age_specific_survival, survival: birth_step == step}}
