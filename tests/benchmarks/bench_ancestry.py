@@ -44,7 +44,7 @@ def against_slim(work, script, values, spec, **target):
 
 def mutations():
     spec = YAML(typ="safe").load(HERE / "mutations.yaml")
-    for values in (spec["parameters"], spec["parameters"] | {"N": 5000, "MU": 1e-7}):
+    for values in (spec["parameters"], spec["parameters"] | {"N": 5000, "MU": 1e-7, "STEPS": 400}):
         work = "Harmful and neutral mutations in {N:,} individuals, at {MU:g} in each of {BASES:,} base pairs"
         yield against_slim(work.format(**values), "mutations.slim", values, spec | {"parameters": values})
 

@@ -113,7 +113,8 @@ class Haplotypes:
 
     def genotypes(self, held: ew.Array, multiplies: bool) -> ew.Array:
         """For each pair of haplotypes: the combined effect, the copies of mutations and the heterozygous sites."""
-        return np.asarray(_genotypes(self.keys, self.spans, self.mutations, self.fixed, held, multiplies))
+        mutations = self.mutations[: self.mutation_count]
+        return np.asarray(_genotypes(self.keys, self.spans, mutations, self.fixed, held, multiplies))
 
     def tally(self, held: ew.Array, group: ew.Array) -> tuple[ew.Array, ew.Array, ew.Array]:
         """For copies in groups: each group and mutation that go together, and the number of copies that have it."""
@@ -249,33 +250,45 @@ def _compact(keys: ew.Array, spans: ew.Array, in_order: ew.Array, rows: ew.Array
 
 
 @ew.kernel(allocates=False)
-def _combined(so_far: float, effect: float, multiplies: bool) -> float:
-    return so_far * max(1 + effect, 0.0) if multiplies else so_far + effect
+def _combined(so_far: float, term: float, multiplies: bool) -> float:
+    return so_far * term if multiplies else so_far + term
+
+
+@ew.kernel(allocates=False)
+def _term(effect: float, multiplies: bool) -> float:
+    return max(1 + effect, 0.0) if multiplies else effect
 
 
 @ew.kernel
 def _genotypes(
     keys: ew.Array, spans: ew.Array, mutations: ew.Array, fixed: ew.Array, held: ew.Array, multiplies: bool
 ) -> ew.Array:
-    """A lone copy has the effect of two that are alike."""
-    found, of_fixed = np.full((len(held), 3), np.nan), 1.0 * multiplies
+    """A lone copy has the effect of two that are alike. Marking one copy's mutations is quicker than merging two."""
+    found, nothing, u = np.full((len(held), 3), np.nan), _term(0.0, multiplies), np.uint64
+    terms, marks, of_fixed = np.empty((len(mutations), 3)), np.zeros(len(mutations), np.uint8), nothing
+    for row in range(len(mutations)):
+        effect, share = mutations[row, EFFECT], mutations[row, DOMINANCE]
+        terms[row, 0], terms[row, 1] = nothing, _term(share * effect, multiplies)
+        terms[row, 2] = _term(effect, multiplies)
     for effect in fixed[:, EFFECT]:
-        of_fixed = _combined(of_fixed, effect, multiplies)
+        of_fixed = _combined(of_fixed, _term(effect, multiplies), multiplies)
     for row in range(len(held)):
         one, other, count = held[row, 0], held[row, 1], int(held[row, 0] > 0) + int(held[row, 1] > 0)
         if one < 0 or other < 0:
             continue
-        one, other, value, alike = one or other, other or one, of_fixed if count else 1.0 * multiplies, 0
-        a, a_stop, b, b_stop = spans[one, 0], spans[one, 1], spans[other, 0], spans[other, 1]
-        listed = a_stop - a + b_stop - b
-        while a < a_stop or b < b_stop:
-            first, second = keys[a] if a < a_stop else 2**63 - 1, keys[b] if b < b_stop else 2**63 - 1
-            mutation = np.uint64(min(first, second) & _ROW)
-            share = 1.0 if first == second else mutations[mutation, DOMINANCE]
-            value = _combined(value, share * mutations[mutation, EFFECT], multiplies)
-            a, b, alike = a + (first <= second), b + (second <= first), alike + (first == second)
-        found[row, 0], found[row, 2] = value, listed - 2 * alike
-        found[row, 1] = (listed / 2 + len(fixed)) * count
+        one, other, value, alike = one or other, other or one, of_fixed if count else nothing, 0
+        first, second = keys[spans[one, 0] : spans[one, 1]], keys[spans[other, 0] : spans[other, 1]]
+        for at in range(u(len(first))):
+            marks[u(first[at] & _ROW)] = 1
+        for at in range(u(len(second))):
+            own = u(second[at] & _ROW)
+            value, alike = _combined(value, terms[own, u(1 + marks[own])], multiplies), alike + np.int64(marks[own])
+            marks[own] = 0
+        for at in range(u(len(first))):
+            own = u(first[at] & _ROW)
+            value, marks[own] = _combined(value, terms[own, u(marks[own])], multiplies), 0
+        listed = len(first) + len(second)
+        found[row, 0], found[row, 1], found[row, 2] = value, (listed / 2 + len(fixed)) * count, listed - 2 * alike
     return found
 
 
