@@ -150,7 +150,7 @@ def _merge(base: Node | None, change: Node, problems: list[Problem], keys: tuple
     is_entry = in_section and bool(use or inherited_use)
     is_block = in_section and len(keys) > 1 and keys[-1] != "do" and "do" in (*merged, *change.value)
     by, inherited_by = change.get("by"), merged.get("by")
-    if not is_entry and len(keys) > 1 and by and inherited_by and by.plain() != inherited_by.plain():
+    if not is_entry and len(keys) > 1 and by and inherited_by and by.plain() not in (None, inherited_by.plain()):
         merged = {}  # Values for the labels of one variable say nothing of another's.
     if (is_entry or is_block) and any(key in change.value for key in TIMINGS):
         merged = {key: node for key, node in merged.items() if key not in TIMINGS or key in change.value}

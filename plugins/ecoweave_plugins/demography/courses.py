@@ -1,5 +1,7 @@
 """The course of a value through one step, kept as a Chebyshev series so that a delay can follow it later."""
 
+import functools
+
 import numpy as np
 
 import ecoweave as ew
@@ -16,9 +18,14 @@ def moments() -> ew.Array:
 
 def series_of(values: ew.Array) -> ew.Array:
     """The terms for each row, from its values at the `moments`. The sum is written out to be the same everywhere."""
+    return np.asarray(sum(values[:, [at]] * weights for at, weights in enumerate(_weights())))
+
+
+@functools.cache
+def _weights() -> ew.Array:
+    """By moment and term. It is made on first use, since importing must compile nothing."""
     ends = np.r_[0.5, np.ones(TERMS - 2), 0.5]
-    table = maths.cos(np.outer(_ANGLES, range(TERMS))) * np.outer(ends, ends) * 2 / (TERMS - 1)
-    return np.asarray(sum(values[:, [at]] * weights for at, weights in enumerate(table)))
+    return np.asarray(maths.cos(np.outer(_ANGLES, range(TERMS))) * np.outer(ends, ends) * 2 / (TERMS - 1))
 
 
 def value_at(terms: ew.Array, moment: ew.Array) -> ew.Array:

@@ -282,7 +282,7 @@ def _genotypes(
             marks[u(first[at] & _ROW)] = 1
         for at in range(u(len(second))):
             own = u(second[at] & _ROW)
-            value, alike = _combined(value, terms[own, u(1 + marks[own])], multiplies), alike + np.int64(marks[own])
+            value, alike = _combined(value, terms[own, u(1 + marks[own])], multiplies), alike + int(marks[own] > 0)
             marks[own] = 0
         for at in range(u(len(first))):
             own = u(first[at] & _ROW)

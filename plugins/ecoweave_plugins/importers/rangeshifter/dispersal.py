@@ -1,8 +1,9 @@
 """Emigration, and transfer and settlement by a kernel. Walks have a module of their own."""
 
 from ecoweave_plugins.importers.rangeshifter import traits, walks
-from ecoweave_plugins.importers.rangeshifter.draft import Draft, both
+from ecoweave_plugins.importers.rangeshifter.draft import Draft
 from ecoweave_plugins.importers.rangeshifter.simulation import CRW, KERNEL, Simulation
+from ecoweave_plugins.importers.writing import all_of
 
 _AWAY = "on_its_way"
 
@@ -59,7 +60,7 @@ def emigration(draft: Draft) -> None:
         chance = f"{most} * logistic({slope} * ({draft.count()} / max(capacity, 1) - {inflection}))"
     else:
         chance = traits.value(draft, "EP", sim.emigration)
-    where = both("status == resident", "not dying" * ("dying" in draft.setup))
+    where = all_of("status == resident", "not dying" * ("dying" in draft.setup))
     if sim.rates and first.flag("IndVar"):
         stage = first.whole("EmigStage", 0, sim.stages[-1])
         where += f" and stage == {draft.parameter('emigration_stage', stage, 'EmigStage')}"
@@ -79,7 +80,7 @@ def transfer(draft: Draft, steps: list[int] | None = None) -> None:
 
 def after_change(draft: Draft, steps: list[int]) -> None:
     sim = draft.sim
-    lost = both(draft.present, "capacity <= 0" + " or habitat_patch != own_patch" * sim.has_patches)
+    lost = all_of(draft.present, "capacity <= 0" + " or habitat_patch != own_patch" * sim.has_patches)
     if is_displaced(sim):
         leaving(draft, "displacement", lost, at=steps)
     else:
@@ -144,13 +145,13 @@ def _settle(draft: Draft, arriving: str, is_full: bool, is_after_change: bool) -
     draft.process("settlement", "settlement", where=arriving, home=None if is_full else "birthplace", **keys)
     if looks := walks.condition(draft, "looks_around", {key: kind // 2 for key, kind in types.items()}, "SettleType"):
         own_place = "in_habitat_patch" if sim.has_patches else "cell"
-        suitable = both("distance > 0", "capacity > 0", f"{own_place} != my.birthplace")
+        suitable = all_of("distance > 0", "capacity > 0", f"{own_place} != my.birthplace")
         if needs_mate:
             for sex in ("female", "male"):
                 draft.define(f"has_{sex}s", place, f"count(sex == {sex}, per={place}) > 0")
             draft.define("seeks_mate", "individual", needs_mate)
             suitable += " and (not my.seeks_mate or (has_males if my.sex == female else has_females))"
-        where = both(arriving, "" if looks == "true" else looks)
+        where = all_of(arriving, "" if looks == "true" else looks)
         draft.process(
             "search", "choose", where=where, among="cell", radius="1.5 * resolution", such_that=suitable, into="refuge"
         )
@@ -158,7 +159,7 @@ def _settle(draft: Draft, arriving: str, is_full: bool, is_after_change: bool) -
         draft.process("settling_nearby", "assign", where=f"{where} and refuge != none", set=settled, emit="settlement")
     waits = walks.condition(draft, "waits", {key: kind % 2 for key, kind in types.items()}, "SettleType")
     if waits != "true" and not is_after_change:
-        draft.kill("failed_dispersal", both(_AWAY, waits and f"not {waits}"))
+        draft.kill("failed_dispersal", all_of(_AWAY, waits and f"not {waits}"))
     if waits or is_after_change:
         draft.process("waiting", "assign", where=_AWAY, set={"status": "waiting"})
 

@@ -8,6 +8,7 @@ from typing import Any
 import attrs
 
 from ecoweave_plugins.importers.rangeshifter.simulation import SEXES, ByClass, Simulation
+from ecoweave_plugins.importers.writing import all_of, pruned
 
 YEAR = "step - 1"
 """RangeShifter's year, in a formula."""
@@ -78,7 +79,7 @@ class Draft:
         return self.sim.folder.project.output
 
     def set_up(self, name: str, entry: str | Mapping[str, Any], comment: str = "") -> str:
-        self.setup[name], self.comments[f"setup.{name}"] = _pruned(entry), comment
+        self.setup[name], self.comments[f"setup.{name}"] = pruned(entry), comment
         return name
 
     def variable(self, name: str, comment: str, **keys: Any) -> str:
@@ -89,7 +90,7 @@ class Draft:
 
     def process(self, name: str, use: str, comment: str = "", /, **keys: Any) -> None:
         """Add a process. Keys that are None or empty text are left out."""
-        self.processes[name + self.suffix] = _pruned({"use": use, **keys})
+        self.processes[name + self.suffix] = pruned({"use": use, **keys})
         self.comments[f"processes.{name}{self.suffix}"] = comment
 
     def kill(self, name: str, where: str, comment: str = "", **keys: Any) -> None:
@@ -97,19 +98,7 @@ class Draft:
 
     def count(self, *conditions: str) -> str:
         """The formula for the number in a population who meet some conditions."""
-        return f"count({', '.join(filter(None, [both(self.present, *conditions), f'per={self.sim.place}']))})"
+        return f"count({', '.join(filter(None, [all_of(self.present, *conditions), f'per={self.sim.place}']))})"
 
     def note(self, text: str) -> None:
         self.notes[text] = None
-
-
-def both(*conditions: str | None) -> str:
-    """The condition that all those given hold."""
-    given = [text for text in conditions if text]
-    return " and ".join(f"({text})" if " or " in text and len(given) > 1 else text for text in given)
-
-
-def _pruned(entry: str | Mapping[str, Any]) -> Any:
-    if isinstance(entry, str):
-        return entry
-    return {key: value for key, value in entry.items() if value is not None and value != ""}

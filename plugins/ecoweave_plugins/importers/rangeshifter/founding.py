@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from ecoweave_plugins.importers.rangeshifter import landscape, traits
-from ecoweave_plugins.importers.rangeshifter.draft import Draft, both
+from ecoweave_plugins.importers.rangeshifter.draft import Draft
 from ecoweave_plugins.importers.rangeshifter.simulation import SEXES
 from ecoweave_plugins.importers.rangeshifter.tables import Row
+from ecoweave_plugins.importers.writing import all_of
 
 _MOST_ENTRIES, _MOST_LISTED = 300, 300
 
@@ -31,7 +32,7 @@ def set_up(draft: Draft) -> None:
     if start.whole("SeedType", 0, 2) == 2:
         _listed(draft, later=False)
         return
-    where = both(_from_distribution(draft) if start.whole("SeedType") else _free(draft), "capacity > 0")
+    where = all_of(_from_distribution(draft) if start.whole("SeedType") else _free(draft), "capacity > 0")
     count = ("floor(capacity + 0.000001)", "floor(capacity / 2 + 0.000001)", "")[start.whole("InitDens", 0, 2)]
     if not count and sim.has_patches:
         draft.parameter("starting_density", start.positive("IndsHa"), "IndsHa: the founders on each hectare of a patch")
@@ -94,9 +95,9 @@ def _free(draft: Draft) -> str:
         return where
     draft.parameter("starting_places", sim.start.whole("NCells", 1), "NCells: the number that are drawn to start in")
     if not sim.has_patches:
-        where = both(where, "capacity > 0")
+        where = all_of(where, "capacity > 0")
     elif sim.changes:
-        where = both(where, "count(over=cell, per=habitat_patch) > 0")
+        where = all_of(where, "count(over=cell, per=habitat_patch) > 0")
     draft.variable("lot", "", per=sim.place, initial="random_uniform(0, 1)")
     return f"rank({', '.join(filter(None, ['lot', where]))}, over={sim.place}) <= starting_places"
 
@@ -196,7 +197,7 @@ def _listed(draft: Draft, later: bool) -> None:
         return
     for at, ((year, sex, age, stage, number), places) in enumerate(parts, 1):
         entry = f"{'release' if later else 'founders'}_{at}"
-        where = both(_in_places(draft, f"{entry}_site", places), "capacity > 0", "not has_died_out" * later)
+        where = all_of(_in_places(draft, f"{entry}_site", places), "capacity > 0", "not has_died_out" * later)
         keys = {"per": sim.place, "where": where, "count": number, "female_share": 1 - sex, "age": age}
         keys["set"] = {"stage": stage} if stage else None
         if later:
@@ -239,14 +240,14 @@ def translocations(draft: Draft) -> None:
         if year >= sim.years:
             continue
         source, target = (_in_places(draft, f"{end.lower()}_{at}", [_place(draft, row, end)]) for end in _ENDS)
-        source, wanted = both(draft.present, source), _wanted(draft, row)
+        source, wanted = all_of(draft.present, source), _wanted(draft, row)
         if events[year] > 1:
             comment = "RangeShifter gives up a year's translocations at the first whose source is empty"
             draft.variable("given_up_at", comment, per="replicate", type="integer", initial=0)
             empty = f"count({source}) == 0"
             draft.process(f"source_check_{at}", "assign", at=year + 1, where=empty, set={"given_up_at": "step"})
             wanted.append("given_up_at != step")
-        where = both(source, *wanted)
+        where = all_of(source, *wanted)
         count = f"random_binomial(min({row.whole('NbCatch')}, count({where})), {rate})"
         keys = {"where": where, "count": count, "cells": target, "set": {"status": "translocated"}}
         draft.process(f"translocation_{at}", "translocation", at=year + 1, **keys)

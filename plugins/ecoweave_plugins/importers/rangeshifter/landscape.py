@@ -7,9 +7,10 @@ import numpy as np
 import ecoweave as ew
 from ecoweave.inputs.rasters import MapFile, Raster
 from ecoweave_plugins.importers.rangeshifter import environment
-from ecoweave_plugins.importers.rangeshifter.draft import YEAR, Draft, both
+from ecoweave_plugins.importers.rangeshifter.draft import YEAR, Draft
 from ecoweave_plugins.importers.rangeshifter.simulation import CODES, GENERATED, KERNEL, QUALITY, SMS, Simulation
 from ecoweave_plugins.importers.rangeshifter.tables import Row
+from ecoweave_plugins.importers.writing import all_of
 
 _MOST_CELLS = 25_000_000
 
@@ -234,7 +235,7 @@ def _limits(draft: Draft) -> None:
                 "in the outer cells of a patch that crosses the limit, and a walker at the limit sees the far side."
             )
     if conditions:
-        draft.define("accessible" if sim.is_absorbing else "passable", "cell", both(*conditions))
+        draft.define("accessible" if sim.is_absorbing else "passable", "cell", all_of(*conditions))
 
 
 def _patch_cells(draft: Draft, density: str) -> None:
@@ -274,7 +275,7 @@ def change(draft: Draft) -> list[int]:
         files = [draft.path(row.text(header)) for row in rows]
         draft.process(name, "map_change", at=steps, map=target, file=files, repeat=False)
     if sim.has_patches:
-        where = both(draft.present, "habitat_patch != own_patch")
+        where = all_of(draft.present, "habitat_patch != own_patch")
         comment = "A population stays with its patch's number"
         draft.process("staying", "move_to", comment, at=steps, where=where, place="own_patch")
     return steps

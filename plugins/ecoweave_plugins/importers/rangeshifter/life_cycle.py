@@ -1,8 +1,9 @@
 """Reproduction, survival, development and ageing."""
 
 from ecoweave_plugins.importers.rangeshifter import environment, founding, traits
-from ecoweave_plugins.importers.rangeshifter.draft import Draft, both
+from ecoweave_plugins.importers.rangeshifter.draft import Draft
 from ecoweave_plugins.importers.rangeshifter.simulation import KERNEL, SEXES, Rates, Simulation
+from ecoweave_plugins.importers.writing import all_of
 
 AT_REPRODUCTION, BETWEEN_SEASONS, YEARLY = range(3)
 _NAMES = {"Fec": "fecundity", "Dev": "development", "Surv": "survival"}
@@ -52,7 +53,7 @@ def _crowded(draft: Draft, rates: Rates, rate: str) -> str:
     if rate != "Fec":
         header = f"{rate}DensCoeff"
         crowd = f"{draft.parameter(f'{name}_crowding', sim.structure.positive(header), header)} * {crowd}"
-    felt_by = both(draft.present, "capacity > 0", "stage > 0" * (rate == "Dev"))
+    felt_by = all_of(draft.present, "capacity > 0", "stage > 0" * (rate == "Dev"))
     return f" * exp(-{crowd} / capacity)" if rate == "Fec" else f" * (exp(-{crowd} / capacity) if {felt_by} else 1)"
 
 
@@ -69,17 +70,19 @@ def _mean_litter(draft: Draft) -> str:
 
 def reproduction(draft: Draft) -> None:
     sim, able = draft.sim, fertile(draft)
-    parents, chances = both(draft.present, able, "capacity > 0"), []
+    parents, chances = all_of(draft.present, able, "capacity > 0"), []
     males = draft.count(able, "sex == male")
     if sim.rates and (chance := sim.structure.positive("PRep", 1)) < 1:
         chances.append(draft.parameter("breeding_chance", chance, "PRep: the chance that a rested female breeds"))
     mothers = parents
     if "rested" in draft.setup:
         # Without males, RangeShifter also takes a female of a barren stage to have bred.
-        tries = both(parents, f"{males} > 0") if sim.reproduction else both(draft.present, "stage > 0", "capacity > 0")
-        breeds = both("rested >= rest", *(f"chance({name})" for name in chances))
+        tries = (
+            all_of(parents, f"{males} > 0") if sim.reproduction else all_of(draft.present, "stage > 0", "capacity > 0")
+        )
+        breeds = all_of("rested >= rest", *(f"chance({name})" for name in chances))
         draft.process("readiness", "assign", where=tries, set={"rested": f"0 if {breeds} else rested + 1"})
-        mothers, chances = both(parents, "rested == 0"), []
+        mothers, chances = all_of(parents, "rested == 0"), []
     if sim.reproduction == 2:
         draft.parameter("harem", sim.parameters.positive("Harem"), "Harem: the most females that a male has")
         chances.append(f"min(1, 2 * harem * {males} / ({draft.count(able, 'sex == female')} + harem * {males}))")
@@ -92,14 +95,14 @@ def reproduction(draft: Draft) -> None:
     if not sim.reproduction:
         draft.process("births", "births", father="none")
     elif traits.are_inherited(draft):
-        suitor = both(draft.present, able, "sex == male")
+        suitor = all_of(draft.present, able, "sex == male")
         draft.process("mating", "choose", where="young > 0", per=sim.place, such_that=suitor, into="mate")
         draft.process("births", "births", female_share=share)
     else:
         draft.process("births", "random_mating", where=parents, per=sim.place, female_share=share)
     traits.inheritance(draft)
     if not sim.rates:
-        draft.kill("parents_death", both("age > 0", "capacity > 0" * _adults_linger(sim)))
+        draft.kill("parents_death", all_of("age > 0", "capacity > 0" * _adults_linger(sim)))
 
 
 def _adults_linger(sim: Simulation) -> bool:
@@ -119,7 +122,7 @@ def _develops(draft: Draft, rates: Rates) -> str:
     if any(rates.min_age.values()):
         ages = {(stage, sex): rates.min_age.get((stage + 1, sex), 0) for stage in sim.stages for sex in sim.sexes}
         old_enough = f"age >= {draft.by_class('development_age', ages, 'MinAge of the next stage')}"
-    return both(old_enough, f"chance({chance}{_crowded(draft, rates, 'Dev')})")
+    return all_of(old_enough, f"chance({chance}{_crowded(draft, rates, 'Dev')})")
 
 
 def _will_develop(draft: Draft, rates: Rates, name: str, where: str = "") -> None:

@@ -8,9 +8,10 @@ from typing import Any
 import attrs
 
 import ecoweave as ew
-from ecoweave_plugins.importers.rangeshifter.draft import Draft, both
+from ecoweave_plugins.importers.rangeshifter.draft import Draft
 from ecoweave_plugins.importers.rangeshifter.simulation import SEXES
 from ecoweave_plugins.importers.rangeshifter.tables import Row
+from ecoweave_plugins.importers.writing import all_of
 
 _MOST_LOCI, _MOST_SUMMED = 10_000, 20
 _UNLINKED, _TIGHT = 1000, 1e-9
@@ -63,7 +64,7 @@ def value(draft: Draft, header: str, rows: Sequence[Row], least: str = "") -> st
             formula = f"({formula}) if {responds} else 0"
         draft.define(own, "individual", formula, f"{setting.header}: {setting.meaning}")
         draft.observe[f"mean_{setting.name}"] = {"use": "mean", "of": own} | ({"by": "sex"} if by_sex else {})
-        counted = {"event": "census", "by": "sex", "where": both(draft.present, "capacity > 0")}
+        counted = {"event": "census", "by": "sex", "where": all_of(draft.present, "capacity > 0")}
         draft.observe["census_in_habitat"] = {"use": "count", **counted}
         draft.observe[f"census_total_of_{setting.name}"] = {"use": "total", "of": own, **counted}
     return own

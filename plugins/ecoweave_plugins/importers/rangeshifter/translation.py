@@ -1,6 +1,5 @@
 """The order of a year, and the spec that holds all of a project's simulations."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import ecoweave as ew
@@ -18,6 +17,7 @@ from ecoweave_plugins.importers.rangeshifter import (
 from ecoweave_plugins.importers.rangeshifter.draft import Draft
 from ecoweave_plugins.importers.rangeshifter.simulation import CRW, Simulation
 from ecoweave_plugins.importers.rangeshifter.tables import opening_of
+from ecoweave_plugins.importers.writing import variant
 
 _MOST_INDIVIDUALS = 100_000_000
 
@@ -106,6 +106,7 @@ def _together(project: ew.Project, drafts: list[Draft]) -> ew.Translation:
     parameters = dict(base.parameters)
     for draft in drafts:
         parameters |= {name: value for name, value in draft.parameters.items() if name not in parameters}
+    inherited = _parts(base) | {"parameters": parameters}
     spec = {
         "ecoweave": 1,
         "title": f"RangeShifter's {base.sim.name}" if len(drafts) == 1 else f"RangeShifter's {project.path.name}",
@@ -117,7 +118,7 @@ def _together(project: ew.Project, drafts: list[Draft]) -> ew.Translation:
         "setup": base.setup,
         "processes": base.processes,
         "observe": observe,
-        "scenarios": {"run": {draft.sim.name: _variant(base, parameters, draft) for draft in drafts}}
+        "scenarios": {"run": {draft.sim.name: variant(inherited, _parts(draft)) for draft in drafts}}
         if len(drafts) > 1
         else {},
     }
@@ -158,38 +159,7 @@ def _places(draft: Draft) -> object:
     return found.frame if found else landscape.shape(draft)
 
 
-def _variant(base: Draft, parameters: dict[str, Any], draft: Draft) -> dict[str, Any]:
-    variant = {"parameters": _changes(parameters, parameters | draft.parameters)}
-    for section in ("setup", "processes"):
-        variant[section] = _changes(getattr(base, section), getattr(draft, section))
-        _place_entries(list(getattr(base, section)), getattr(draft, section), variant[section])
-    variant["time"] = {"steps": draft.sim.years} if draft.sim.years != base.sim.years else {}
-    return {section: changes for section, changes in variant.items() if changes}
-
-
-def _changes(old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, Any]:
-    """What a variant must say to turn one mapping into another."""
-    changes: dict[str, Any] = dict.fromkeys(key for key in old if key not in new)
-    for key, value in new.items():
-        before = old.get(key)
-        if isinstance(value, dict) and isinstance(before, dict) and all(value.get(k) == before.get(k) for k in _KINDS):
-            if within := _changes(before, value):
-                changes[key] = within
-        elif key not in old or value != before:
-            changes[key] = value
-    return changes
-
-
-_KINDS = ("use", "by")
-"""A mapping that differs in one of these is replaced whole."""
-
-
-def _place_entries(inherited: list[str], entries: Mapping[str, Any], changes: dict[str, Any]) -> None:
-    """Say where the entries go that are new, or out of their inherited order."""
-    ahead, previous = [name for name in inherited if name in entries], None
-    for name, entry in entries.items():
-        if ahead[:1] != [name]:
-            own = changes.pop(name, {})
-            own = {"use": "definition", "value": entry} if isinstance(entry, str) else own
-            changes[name] = own | ({"after": previous} if previous else {"before": ahead[0]})
-        ahead, previous = [other for other in ahead if other != name], name
+def _parts(draft: Draft) -> dict[str, Any]:
+    """What can differ between scenarios."""
+    time = {"steps": draft.sim.years}
+    return {"parameters": draft.parameters, "setup": draft.setup, "processes": draft.processes, "time": time}

@@ -3,8 +3,9 @@
 from typing import Any
 
 from ecoweave_plugins.importers.rangeshifter import landscape, traits
-from ecoweave_plugins.importers.rangeshifter.draft import Draft, both
+from ecoweave_plugins.importers.rangeshifter.draft import Draft
 from ecoweave_plugins.importers.rangeshifter.simulation import CODES, CRW, GENERATED, QUALITY, SMS, ByClass, Simulation
+from ecoweave_plugins.importers.writing import all_of
 
 _NO_LIMIT = 99_999_999
 _WALKING = "status == dispersing"
@@ -50,7 +51,7 @@ def edge_losses(draft: Draft, where: str) -> None:
     if draft.sim.is_absorbing:
         draft.process("edge_loss", "edge_loss")
         if "accessible" in draft.setup:
-            draft.kill("straying", both(where, "not accessible"), "Cells without data absorb too")
+            draft.kill("straying", all_of(where, "not accessible"), "Cells without data absorb too")
 
 
 def on_leaving(draft: Draft) -> dict[str, Any]:
@@ -132,7 +133,7 @@ def _on_plane(draft: Draft, is_first: str) -> tuple[dict[str, Any], dict[str, An
     if draft.sim.version == 2:
         length, correlation = f"max({length}, 0.2 * resolution)", f"min({correlation}, 0.99)"
     point = {axis: f"centre_{axis} + resolution * random_uniform(-0.499, 0.499)" for axis in "xy"}
-    where = both(_WALKING, "moves_made == 0" * _walks_twice(draft.sim))
+    where = all_of(_WALKING, "moves_made == 0" * _walks_twice(draft.sim))
     draft.process("setting_out", "move_to", "Each starts anywhere in its cell", where=where, **point)
     turning = {"use": "plane_turning", "move_length": length, "correlation": correlation}
     return turning, {"leaving": _leaving(draft, is_first) | {"moves": 0}}

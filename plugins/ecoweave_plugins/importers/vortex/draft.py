@@ -9,6 +9,7 @@ from typing import Any
 import attrs
 
 from ecoweave_plugins.importers.vortex.document import Section
+from ecoweave_plugins.importers.writing import pruned
 
 SITE = "site"
 SITE_AND_SEX = "site_and_sex"
@@ -90,9 +91,7 @@ class Draft:
         while own in entries or (part != "observe" and own in self.parameters | self.setup | self.processes):
             number += 1
             own = f"{name}_{number}"
-        if isinstance(entry, dict):
-            entry = {key: value for key, value in entry.items() if value is not None and value != ""}
-        entries[own] = entry
+        entries[own] = pruned(entry)
         if comment:
             self.comments[f"{part}.{own}"] = comment
         return own
@@ -171,8 +170,3 @@ def as_name(label: str, fallback: str, others: Iterable[str]) -> str:
 def product(*factors: Any) -> str:
     """Write the product of those factors that are given. Each must bind as tightly as a product does."""
     return " * ".join(str(factor) for factor in factors if factor) or "1"
-
-
-def all_of(*conditions: Any) -> str:
-    """Write that all the conditions that are given hold."""
-    return " and ".join(str(condition) for condition in conditions if condition)

@@ -1,6 +1,6 @@
 """The steps Breed, Mortality, Age and Ktruncation, for individuals and for numbers in classes."""
 
-from ecoweave_plugins.importers.vortex.draft import SITE, Draft, all_of, product
+from ecoweave_plugins.importers.vortex.draft import SITE, Draft, product
 from ecoweave_plugins.importers.vortex.genes import Genes
 from ecoweave_plugins.importers.vortex.rates import FERTILE, YEARS_CAPACITY, Rates
 
@@ -137,6 +137,4 @@ def truncate(draft: Draft) -> str:
         draft.setup[name] = {"use": "variable", "per": draft.level, "initial": 0}
     draft.add("processes", "crowd", {"use": "assign", "set": {"uncut": draft.count(), "room": YEARS_CAPACITY}})
     kept = rounded("animals * room / max(uncut, 1)")
-    return draft.add(
-        "processes", "crowding", {"use": "assign", "where": all_of("uncut > room"), "set": {"animals": kept}}
-    )
+    return draft.add("processes", "crowding", {"use": "assign", "where": "uncut > room", "set": {"animals": kept}})

@@ -7,10 +7,11 @@ from typing import Any
 
 import attrs
 
-from ecoweave_plugins.importers.vortex.draft import SITE, Draft, all_of, rewritten
+from ecoweave_plugins.importers.vortex.draft import SITE, Draft, rewritten
 from ecoweave_plugins.importers.vortex.life_cycle import add_to_class, rounded
 from ecoweave_plugins.importers.vortex.rates import NEWCOMERS_RULE, SEXES, Rates, by_age
 from ecoweave_plugins.importers.vortex.settings import Drawn, Scope, Settings, Value
+from ecoweave_plugins.importers.writing import all_of
 
 _WORDS = {
     "Harvest": ("harvest", "Harvest", "HarvCriteria", "harvested"),

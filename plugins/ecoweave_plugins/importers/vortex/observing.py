@@ -2,12 +2,13 @@
 
 from typing import Any
 
-from ecoweave_plugins.importers.vortex.draft import SITE, SITE_AND_SEX, all_of, rewritten
+from ecoweave_plugins.importers.vortex.draft import SITE, SITE_AND_SEX, rewritten
 from ecoweave_plugins.importers.vortex.founding import LIFETIME
 from ecoweave_plugins.importers.vortex.genes import Genes
 from ecoweave_plugins.importers.vortex.rates import SEXES
 from ecoweave_plugins.importers.vortex.settings import TALLIES, Scope, Settings
 from ecoweave_plugins.importers.vortex.states import State
+from ecoweave_plugins.importers.writing import all_of
 
 BY_SITE = f"_by_{SITE}"
 WITH_THE_EXTINCT = "Vortex's means take in the extinct populations too"

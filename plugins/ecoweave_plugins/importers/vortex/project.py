@@ -4,11 +4,11 @@ import re
 from typing import Any
 
 import ecoweave as ew
-from ecoweave_plugins.importers.vortex.differences import difference
 from ecoweave_plugins.importers.vortex.document import Section, has_decimal_commas, read_document
 from ecoweave_plugins.importers.vortex.draft import Draft
 from ecoweave_plugins.importers.vortex.scenario import leave_unknown, translate_scenario
 from ecoweave_plugins.importers.vortex.sensitivity import SensitivityTest, read_tests
+from ecoweave_plugins.importers.writing import variant
 
 _MOST_SCENARIOS = 500
 _LONGEST_NOTE = 600
@@ -55,7 +55,7 @@ def translate(project: ew.Project) -> ew.Translation | None:
         factors, note = test.design()
         notes.append(note)
     elif len(root.all("Scenario")) > 1:  # Even one is named, by which `ecoweave diff` finds its output.
-        factors = {"case": {label: difference(base, spec) for label, spec in specs.items()}}
+        factors = {"case": {label: variant(base, spec) for label, spec in specs.items()}}
     if tests and not test:
         names = ", ".join(f"'{each.name}'" for each in tests)
         notes.append(f"To run a sensitivity test, import it with --scenario: {names}. Here each is at its base values.")
