@@ -1,12 +1,14 @@
 """Vectors in formulas, against plain numpy."""
 
+import json
+
 import numpy as np
 import pytest
 from scipy import stats
 from scipy.spatial.transform import Rotation
 
 import ecoweave as ew
-from support import assert_mean, problems, run
+from support import assert_mean, cli, problems, run
 
 ARROWS = """
     replicates: 2
@@ -49,6 +51,7 @@ def cosine(a, b):
         ("angle(a, 0 * b)", lambda a, b, k: np.nan * k),
         ("a if k > 1 else b", lambda a, b, k: np.where(k > 1, a, b)),
         ("a if 2 < 1 else b", lambda a, b, k: b),
+        ("dot(vector(k, 2) + [1, k], [0, 1])", lambda a, b, k: 2 + k),
         ("vector(k, 2)", lambda a, b, k: np.hstack([k, 2 + 0 * k])),
         ("1 * defined(a * (nan if k > 1 else 1))", lambda a, b, k: 1 * (k <= 1)),
         ("turn_towards(a, 0 * b, 1)", lambda a, b, k: a),
@@ -157,6 +160,9 @@ def test_variables_of_every_level_are_set_inherited_and_recorded(monkeypatch, co
         ("a > b", "a is a vector of 3. Take its length()"),
         ("exp(a)", "a is a vector of 3"),
         ("highest(a)", "a is a vector of 3"),
+        ("a.x", "for a coordinate, write a[x]"),
+        ("norm(a)", "write length(v)"),
+        ("[a, b][sex]", "choose between vectors with 'if ... else'"),
         ("a[w]", "has the coordinates x, y, z"),
         ("vector(1, 2)[z]", "has the coordinates x, y;"),
         ("length(k)", "write length(vector)"),
@@ -179,3 +185,21 @@ def test_what_is_stored_must_fit_its_variable():
     assert "plain numbers" in problems(text % "dimensions: 2, type: flag, initial: [0, 0]")
     with pytest.raises(ew.RunError, match="each coordinate of initial must be a finite number"):
         run(text % 'dimensions: 2, initial: "mean(vector(1, 2), id > 5)"')
+
+
+@pytest.mark.parametrize("time", ["every: 1", "at: end"])
+def test_summaries_and_figures_of_a_map_of_vectors_keep_the_coordinates_apart(tmp_path, time):
+    text = f"""
+        replicates: 3
+        setup:
+          ground: {{use: lattice, columns: 5, rows: 4}}
+          flow: {{use: variable, per: cell, dimensions: 2, initial: [cell, -1]}}
+        observe:
+          current: {{use: value, of: flow, {time}}}
+          whole: {{use: value, of: "sum(flow, over=cell)", {time}}}
+    """
+    path = run(text, output=tmp_path / "flow.h5").path
+    found = json.dumps(json.loads(cli("inspect", path, "--json").out))
+    assert '"item": "x", "mean": 9.5' in found
+    assert '"item": "y", "mean": -1' in found
+    assert cli("plot", path, "-o", tmp_path / "flow.png").status == 0

@@ -186,7 +186,9 @@ class Assignments(Kind):
     def _convert(self, node: Node, reader: ValueReader) -> dict[str, Formula]:
         def convert(name: str, item: Node) -> Formula:
             if "[" in name:
-                raise Refusal(item, f"set the whole of '{name.partition('[')[0]}', and choose its rows with 'where'")
+                whole = reader.catalogue.variables.get(base := name.partition("[")[0])
+                how = f"as in vector({base}[x], ...)" if whole and whole.axes else "and choose its rows with 'where'"
+                raise Refusal(item, f"set the whole of '{base}', {how}")
             if not (self.follows and "." in name):
                 variable = reader.settable(item.holding(name), self.of)
                 formula = reader.formula(item, Requirement.stored_in(variable, reader.level(self.per)))

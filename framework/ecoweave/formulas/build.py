@@ -105,9 +105,7 @@ def _of_type(term: tree.Term, required: Requirement) -> tree.Term:
     if required.type == "condition":
         return terms.condition(term)
     if required.dimensions:
-        if isinstance(term, tree.Listing) and not term.keys and len(term.items) == required.dimensions:
-            return vectors.of(term.items)
-        if term.dimensions != required.dimensions:
+        if (term := vectors.listed(term)).dimensions != required.dimensions:
             example = ", ".join("0" * required.dimensions)
             raise FormulaError(f"expected a vector such as vector({example}), but {terms.about(term)}")
         return term

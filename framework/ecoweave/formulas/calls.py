@@ -19,7 +19,8 @@ from ecoweave.state.variables import INDIVIDUAL, NONE, REPLICATE
 def require_fit_call(name: str, call: ast.Call) -> None:
     """For any function but an aggregate."""
     if name not in functions.NAMES:
-        raise FormulaError(f"no function '{name}'.{suggest(name, functions.NAMES)}")
+        hint = " For a vector's, write length(v)." if name in ("norm", "magnitude") else suggest(name, functions.NAMES)
+        raise FormulaError(f"no function '{name}'.{hint}")
     if name in functions.OF_VECTORS:
         vectors.require_count(name, len(call.args), bool(call.keywords))
         return

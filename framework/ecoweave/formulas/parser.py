@@ -222,9 +222,10 @@ class Parser:
                 term = terms.number_or_vector(self.expression(operand))
                 return terms.apply("negative", [term], term.type) if isinstance(sign, ast.USub) else term
             case ast.BinOp(left=left, op=sign, right=right) if type(sign) in (*_ARITHMETIC, ast.Pow):
-                sides = [terms.number_or_vector(self.expression(side)) for side in (left, right)]
+                sides = [self.expression(side) for side in (left, right)]
                 if any(side.dimensions for side in sides):
                     return vectors.arithmetic(sides[0], _ARITHMETIC.get(type(sign), "^"), sides[1])
+                sides = [terms.number(side) for side in sides]
                 return terms.power(*sides) if isinstance(sign, ast.Pow) else terms.apply(_ARITHMETIC[type(sign)], sides)
             case ast.BoolOp(op=word, values=operands):
                 conditions = [terms.condition(self.expression(each)) for each in operands]
@@ -443,4 +444,6 @@ def _compared_with(term: Term) -> Expected:
 
 
 def _item(term: Term, expected: Expected) -> Term:
+    if term.dimensions:
+        raise FormulaError("lists and values by label cannot hold vectors; choose between vectors with 'if ... else'")
     return term if term.type == "list" or (expected.labelled and term.type == "label") else terms.number(term)

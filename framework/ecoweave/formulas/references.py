@@ -7,7 +7,7 @@ from ecoweave.formulas import names, terms, tree
 from ecoweave.formulas.scope import Needs, Scope
 from ecoweave.formulas.terms import FormulaError
 from ecoweave.state.catalogue import Catalogue
-from ecoweave.state.variables import ID, INDIVIDUAL, NONE, REPLICATE, Variable
+from ecoweave.state.variables import ID, INDIVIDUAL, NONE, REPLICATE, Variable, dimensions_of
 
 NOBODY = tree.Constant(terms.constant(NONE).value, outcomes=frozenset([float(NONE)]), refers_to=terms.ANYTHING)
 """What `none` is for a value that has no labels."""
@@ -49,6 +49,8 @@ def relative(name: str, catalogue: Catalogue) -> Variable:
 def of_path(path: Sequence[str], scope: Scope, needs: Needs) -> tree.Term:
     """`mother.rank`, or `mother.home.area`: a variable of the row that a chain of references leads to."""
     variable = scope.model.variables.get(path[0])
+    if variable and dimensions_of(variable):
+        raise FormulaError(f"'{path[0]}' is a vector; for a coordinate, write {path[0]}[x]")
     if not (variable and (variable.refers_to or variable.links_to)):
         relative(path[0], scope.model)
     return followed(names.named(path[0], scope, needs), path[1:], scope.model, needs)
@@ -66,7 +68,8 @@ def followed(term: tree.Term, path: Sequence[str], catalogue: Catalogue, needs: 
         if name not in owner.variables or not owner.readable(name, level):
             row = "an individual" if level == INDIVIDUAL else f"a {level}"
             known = [each for each in owner.variables if owner.readable(each, level)]
-            raise FormulaError(f"{row} has no variable '{name}'.{suggest(name, known)}", name)
+            unknown = None if name in owner.variables else name
+            raise FormulaError(f"{row} has no variable '{name}'.{suggest(name, known)}", unknown)
         read = names.read(owner.use(name))
         _note(needs, catalogue, owner, owner.sources([name], level) | owner.membership_sources(level, REPLICATE))
         # A whole number is read as a float, so that it can be undefined where the row is gone.

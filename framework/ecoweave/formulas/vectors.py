@@ -21,9 +21,9 @@ def require_count(name: str, count: int, has_names: bool) -> None:
 
 
 def call(name: str, arguments: Sequence[Term], needs: Needs) -> Term:
-    first = arguments[0]
     if name == "vector":
         return of(arguments)
+    first, *_ = arguments = [listed(argument) for argument in arguments]
     if name == "defined":
         return terms.apply("vector defined", arguments, "condition")
     if name == "random_normal":
@@ -45,6 +45,13 @@ def of(coordinates: Sequence[Term]) -> Term:
     return tree.RowCall("vector", tuple(map(terms.number, coordinates)), type=tree.VECTORS[len(coordinates)])
 
 
+def listed(term: Term) -> Term:
+    """Where a vector is wanted, a list of two or three numbers is one."""
+    return (
+        of(term.items) if isinstance(term, tree.Listing) and not term.keys and len(term.items) in tree.VECTORS else term
+    )
+
+
 def _noise(dimensions: int, sd: Term, needs: Needs) -> Term:
     needs.random, operands = True, (terms.constant(0), terms.once(sd))
     return of([tree.RowCall("random_normal", operands) for _ in range(dimensions)])
@@ -52,6 +59,7 @@ def _noise(dimensions: int, sd: Term, needs: Needs) -> Term:
 
 def arithmetic(one: Term, sign: str, other: Term) -> Term:
     """Of two terms, of which one at least is a vector."""
+    one, other = (terms.number_or_vector(listed(term)) for term in (one, other))
     if sign in ("+", "-"):
         terms.require_alike(one, other)
         return terms.apply(sign, [one, other], one.type)

@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from ecoweave.results.contents import Dimension, StoredSeries, item_names
-from ecoweave.state.variables import NONE, Array
+from ecoweave.state.variables import COORDINATES, NONE, Array
 
 _HELD = 2**24
 """About how many values are in memory at once, where quantiles need all the replicates together."""
@@ -68,7 +68,7 @@ def wilson_interval(successes: Array | int, trials: int) -> tuple[Array, Array]:
 class Quantities:
     """A series as a list of numbers at each time: one for each item, or one for them all if they are too many.
 
-    A labelled value becomes the share that has each label.
+    A vector's coordinates are never made one. A labelled value becomes the share that has each label.
     """
 
     series: StoredSeries
@@ -77,10 +77,15 @@ class Quantities:
     @property
     def pooling(self) -> str | None:
         """How the items are made one, if they are."""
-        if self.series.size <= self.most:
+        pooled = self.series.axes[: len(self.series.axes) - len(self._coordinates)]
+        if self.series.size <= self.most or not pooled:
             return None
         how = "total" if self._adds_up else "share" if self.series.labels else "mean"
-        return f"{how} over {', '.join(axis.name for axis in self.series.axes)}"
+        return f"{how} over {', '.join(axis.name for axis in pooled)}"
+
+    @property
+    def _coordinates(self) -> list[Dimension]:
+        return [axis for axis in self.series.axes[-1:] if axis.name in (own.name for own in COORDINATES.values())]
 
     @property
     def _adds_up(self) -> bool:
@@ -88,7 +93,7 @@ class Quantities:
 
     @property
     def names(self) -> list[str]:
-        axes = [] if self.pooling else list(self.series.axes)
+        axes = self._coordinates if self.pooling else list(self.series.axes)
         if labels := self.series.labels:
             axes.append(Dimension(self.series.name, np.array([*labels, "none"], object), np.arange(0), {}))
         return item_names(axes)
@@ -108,9 +113,10 @@ class Quantities:
     def _pooled(self, values: Array) -> Array:
         if not self.pooling:
             return values
-        count = (~np.isnan(values)).sum(axis=2, keepdims=True)
+        values = values.reshape(*values.shape[:2], -1, len(self._coordinates[0].values) if self._coordinates else 1)
+        count = (~np.isnan(values)).sum(axis=2)
         with np.errstate(invalid="ignore"):
-            total = np.nansum(values, axis=2, keepdims=True)
+            total = np.nansum(values, axis=2)
             return np.asarray(np.where(count > 0, total, np.nan) if self._adds_up else total / count)
 
     def spread(self, scenario: int, times: Array) -> Spread:

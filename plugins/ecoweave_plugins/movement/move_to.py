@@ -56,7 +56,7 @@ class MoveTo(ew.Process[_Way]):
 
     All move at once. One stays where it is if its `place` is none or is gone, or if it would end in a cell that is not
     passable or past a closed edge. On a grid, coordinates lead to the nearest cell, and a region to any of its cells.
-    A move to a place leaves z as it is.
+    A move to a cell or a site leaves z as it is, and a move to an individual takes on its z.
     """
 
     place: ew.Formula | None = parameter(
@@ -83,7 +83,7 @@ class MoveTo(ew.Process[_Way]):
 
     def declare(self, model: ew.Declaration) -> _Way:
         if sum(map(bool, (self.place, self.point, self.x or self.y or self.z))) != 1:
-            raise model.refuse("give either a 'place', or an 'x' and a 'y', or a 'point'")
+            raise model.refuse("give either a 'place', or an 'x' and a 'y' and any 'z', or a 'point'")
         is_deep = getattr(model.fact(Sheet), "axes", "") == "xyz"
         if self.place is None:
             declare_moving(model)

@@ -8,7 +8,7 @@ import numpy as np
 
 import ecoweave as ew
 from ecoweave import kinds, parameter
-from ecoweave_plugins.capabilities import Dispersal
+from ecoweave_plugins.capabilities import Dispersal, EdgeRemoval
 from ecoweave_plugins.space.grid import Grid, declare_outside
 from ecoweave_plugins.variables import TO_MOVE
 
@@ -158,6 +158,8 @@ class Plane(ew.Process[Sheet]):
         def is_outside(rows: ew.Rows) -> ew.Array:
             return np.asarray(sum(sheet.is_past(axis, values) for axis, values in enumerate(points(rows))) > 0)
 
+        if sheet.edges == "absorb":
+            model.afterwards(_find_late_loss, warning=True)
         if sheet.edges == "absorb" and not grid:
             declare_outside(model, is_outside, axes)
         position = ew.Variable("position", "Its coordinates", unit=unit, axes=(ew.COORDINATES[len(axes)],))
@@ -173,9 +175,15 @@ class Plane(ew.Process[Sheet]):
         return Sheet((0.0, 0.0), sides, self.wrap, self.edges or "reflect", None)
 
     def _over(self, model: ew.Declaration, grid: Grid) -> Sheet:
-        given = {"width": self.width, "height": self.height, "unit": self.unit, "wrap": set(self.wrap) - {"z"}}
+        given = {
+            "width": self.width,
+            "height": self.height,
+            "unit": self.unit,
+            "wrap": {*self.wrap} - {"z", *grid.wrap},
+        }
         for key in filter(given.get, given):
-            raise model.refuse(f"over a lattice or a map, the plane has the grid's '{key}'; leave it out", key)
+            advice = "wrap x and y there" if key == "wrap" else "leave it out"
+            raise model.refuse(f"over a lattice or a map, the plane has the grid's '{key}'; {advice}", key)
         edges = self.edges or ("absorb" if grid.open_edges else "reflect")
         if grid.open_edges and edges != "absorb":
             raise model.refuse("the lattice has open edges, so the plane's must absorb", "edges")
@@ -225,9 +233,20 @@ def _coordinate(axis: str, unit: str) -> ew.Variable:
 
 def _find_flat_movement(entries: tuple[ew.Entry, ...]) -> str | None:
     moving = [entry for entry in entries if entry.offers(Dispersal) is not None and entry.section == "processes"]
-    if moving and not any("z" in entry.access.changes for entry in moving):
+    if moving and not any("z" in entry.access.changes and "z" not in entry.creates for entry in entries):
         return (
             f"{moving[0].path} moves individuals along x and y only, and nothing changes their z. Add a move_to with "
-            "a 'z', which may be z itself if that is meant"
+            "a 'z'; if they are to keep it, put that under setup"
         )
+    return None
+
+
+def _find_late_loss(entries: tuple[ew.Entry, ...]) -> str | None:
+    """Those beyond an edge are still there, to be born of or eaten, until an entry removes them."""
+    mover = None
+    for entry in [entry for entry in entries if entry.section == "processes"] * 2:
+        if entry.offers(Dispersal) is not None or entry.offers(EdgeRemoval) is not None:
+            mover = None if entry.offers(EdgeRemoval) else entry
+        elif mover and any(side.access.adds or side.access.removes for side in (entry, *entry.sides)):
+            return f"those whom {mover.path} takes over an edge still count in {entry.path}; put an edge_loss between"
     return None

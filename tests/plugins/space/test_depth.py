@@ -124,3 +124,33 @@ def test_what_would_leave_z_out_is_told():
     assert "a depth makes three" in problems(text % ("depth: 1, dimensions: 2", "move_to, x: 1"))
     with pytest.warns(ew.SpecWarning, match="moves individuals along x and y only"):
         ew.run(spec(text % ("depth: 1", "dispersal_kernel, mean_distance: 1")) | {"observe": {"n": "count()"}})
+
+
+def test_hunting_those_who_have_left_gets_a_warning():
+    text = """
+        populations: [prey, hunter]
+        setup:
+          sea: {use: plane, width: 1, height: 1, depth: 1, edges: absorb}
+          animals: {use: founders, for: [prey, hunter], count: 3}
+        processes:
+          diving: {use: move_to, for: prey, z: 1.5}
+          hunting: {use: predation, for: hunter, prey: prey, radius: 3}
+          losses: {use: edge_loss, for: [prey, hunter]}
+        observe:
+          left: count(over=prey)
+    """
+    with pytest.warns(ew.SpecWarning, match="processes.diving takes over an edge still count in processes.hunting"):
+        ew.run(spec(text))
+    assert not ew.load(spec(text), set={"processes.losses.after": "diving"}).warnings
+
+
+def test_a_cell_has_no_position_of_an_individual():
+    text = """
+        setup:
+          lake: {use: lattice, columns: 3, rows: 1, wrap: [x]}
+          water: {use: plane, depth: 10, wrap: [x, z]}
+          fish: {use: founders, count: 2}
+          goal: {use: choose, among: cell}
+          going: {use: move_to, point: goal.position}
+    """
+    assert "a cell has no variable 'position'" in problems(text)
