@@ -29,7 +29,7 @@ def read_recording(entry: Entry, output: Series | Table | None, values: ValueRea
     assert isinstance(observer, Observer)
     if output is None:
         raise ComponentError(f"{entry.path}: the observer {observer.name} must call model.output in its declare")
-    timed = any(values.node.get(key) for key in TIMINGS)
+    timed = any(values.node.get(key) for key in (*TIMINGS, *["event"] * isinstance(output, Table)))
     defaults = {key: value for key, value in observer.default_settings.items() if not (timed and key in TIMINGS)}
     node = values.node.holding(defaults | values.node.value)
     for key in ("description", "unit"):

@@ -36,7 +36,11 @@ class Sequence:
         """An unlinked locus, or all of a genome that does not recombine, is a chromosome with no crossovers."""
         if linkages and linkages[0].lengths:
             (linkage,) = linkages
-            lengths = np.array([min(math.ceil(cm * base_pairs * (1 - 1e-15)), LONGEST + 1) for cm in linkage.lengths])
+            lengths = np.array([min(math.ceil(cm * base_pairs), LONGEST + 1) for cm in linkage.lengths])
+            if linkage.bases:
+                lengths = np.diff(np.rint(np.cumsum([0, *linkage.lengths]) * base_pairs)).astype(np.int64)
+            if not lengths.all():
+                raise ew.InputError("a chromosome would have no base pairs; raise this")
             chromosome, rate = linkage.chromosome, 0.01 / base_pairs
             within = (linkage.positions * base_pairs).astype(np.int64).clip(0, lengths[chromosome] - 1)
             if ((np.diff(within) == 0) & (np.diff(chromosome) == 0) & (np.diff(linkage.positions) > 0)).any():

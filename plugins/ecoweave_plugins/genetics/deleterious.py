@@ -61,7 +61,11 @@ class DeleteriousAlleles(ew.Process[str]):
             dominance = rows[self.dominance]
             if not mode.is_diploid:
                 dominance[~mode.held(rows).all(axis=1)] = 1
-            return np.asarray(_products(rows.peek(alleles), rows[self.selection], dominance))
+            selection = rows[self.selection]
+            products = np.asarray(_products(rows.peek(alleles), selection, dominance))
+            doubt = "some fitnesses are below 1e-250, and may be rounded to the same value or to 0"
+            rows.warn_unless((products > 1e-250) | (selection == 1), doubt)
+            return products
 
         variable = ew.Variable(model.name, f"Its relative fitness at the loci of {model.name}", minimum=0, maximum=1)
         model.derive(

@@ -69,6 +69,11 @@ class Genome:
         return next(loci for loci in self.sets if loci.name == name)
 
 
+def loci_in(now: ew.Context[Any], variable: str) -> Loci:
+    """The loci that a variable holds."""
+    return next(loci for loci in now.fact(Genome).sets if loci.variable.name == variable)
+
+
 def declare_loci(model: ew.Declaration, count: int, dtype: type, inheritance: str = "autosomal") -> ew.Variable:
     """Give each individual a set of loci that belongs to this entry. Call it once, in `declare`.
 
@@ -135,7 +140,7 @@ def add_loci(
     """Create the variable `<entry>_alleles`, with the fields in `about`, and add its loci to the genome."""
     axes = (COPIES, ew.Axis(f"{model.name}_locus", range(1, count + 1)))
     meaning = "The numbers under which its haplotypes are stored" if bases else f"Its alleles of {model.name}"
-    variable = ew.Variable(f"{model.name}_alleles", meaning, axes=axes, **about)
+    variable = ew.Variable(f"{model.name}_{'haplotypes' if bases else 'alleles'}", meaning, axes=axes, **about)
     if inheritance not in MODES:
         raise model.refuse(f"there is no mode of inheritance '{inheritance}'. Choose from: {', '.join(MODES)}.")
     loci = Loci(model.name, model.create(variable), kind, names, MODES[inheritance], bases)
@@ -170,7 +175,12 @@ def _require_inheritance(alleles: str, entries: tuple[ew.Entry, ...]) -> str | N
             passed_on = True
     if passed_on:
         return None
-    return "newborns would have none of these alleles: put mendelian_inheritance after the births"
+    advice = (
+        ", and name this entry in its 'loci_of'"
+        if any(entry.offers(Inheritance) and entry.settings.get("loci_of") for entry in entries)
+        else ""
+    )
+    return f"newborns would have none of these alleles: put mendelian_inheritance after the births{advice}"
 
 
 def _require_inheritance_in_setup(name: str, alleles: str, entries: tuple[ew.Entry, ...]) -> str | None:

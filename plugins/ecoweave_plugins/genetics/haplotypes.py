@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 
 import ecoweave as ew
-from ecoweave import draw
+from ecoweave import draw, maths
 from ecoweave_plugins.genetics.genealogy import with_room
 
 FIELDS = ("mutation", "position", "type", "born", "effect", "dominance")
@@ -18,6 +18,8 @@ NUMBER, POSITION, TYPE, BORN, EFFECT, DOMINANCE = range(len(FIELDS))
 """The columns of a table of mutations."""
 ANCESTRAL = 1
 """The haplotype without mutations. 0 stands for a copy that an individual lacks, and -1 for one yet to be inherited."""
+ADDING, MULTIPLYING, ADDING_LOGS = range(3)
+"""The ways to combine the effects of mutations."""
 MOST_KEYS = 400_000_000
 _STORAGE = {"keys": np.int64, "spans": np.int64, "mutations": float, "fixed": float, "sizes": np.int64}
 _ROW_BITS = 31
@@ -111,10 +113,10 @@ class Haplotypes:
         self.spans[ANCESTRAL + 1 :][users[ANCESTRAL + 1 :] == 0] = _FREE
         self.load, self.tidy_load = 0, self.key_count + len(living)
 
-    def genotypes(self, held: ew.Array, multiplies: bool) -> ew.Array:
+    def genotypes(self, held: ew.Array, way: int) -> ew.Array:
         """For each pair of haplotypes: the combined effect, the copies of mutations and the heterozygous sites."""
         mutations = self.mutations[: self.mutation_count]
-        return np.asarray(_genotypes(self.keys, self.spans, mutations, self.fixed, held, multiplies))
+        return np.asarray(_genotypes(self.keys, self.spans, mutations, self.fixed, held, way))
 
     def tally(self, held: ew.Array, group: ew.Array) -> tuple[ew.Array, ew.Array, ew.Array]:
         """For copies in groups: each group and mutation that go together, and the number of copies that have it."""
@@ -250,28 +252,30 @@ def _compact(keys: ew.Array, spans: ew.Array, in_order: ew.Array, rows: ew.Array
 
 
 @ew.kernel(allocates=False)
-def _combined(so_far: float, term: float, multiplies: bool) -> float:
-    return so_far * term if multiplies else so_far + term
+def _combined(so_far: float, term: float, way: int) -> float:
+    return so_far * term if way == MULTIPLYING else so_far + term
 
 
 @ew.kernel(allocates=False)
-def _term(effect: float, multiplies: bool) -> float:
-    return max(1 + effect, 0.0) if multiplies else effect
+def _term(effect: float, way: int) -> float:
+    if way == ADDING_LOGS:
+        return maths.log1p(effect) if effect > -1 else -np.inf
+    return max(1 + effect, 0.0) if way == MULTIPLYING else effect
 
 
 @ew.kernel
 def _genotypes(
-    keys: ew.Array, spans: ew.Array, mutations: ew.Array, fixed: ew.Array, held: ew.Array, multiplies: bool
+    keys: ew.Array, spans: ew.Array, mutations: ew.Array, fixed: ew.Array, held: ew.Array, way: int
 ) -> ew.Array:
     """A lone copy has the effect of two that are alike. Marking one copy's mutations is quicker than merging two."""
-    found, nothing, u = np.full((len(held), 3), np.nan), _term(0.0, multiplies), np.uint64
+    found, nothing, u = np.full((len(held), 3), np.nan), _term(0.0, way), np.uint64
     terms, marks, of_fixed = np.empty((len(mutations), 3)), np.zeros(len(mutations), np.uint8), nothing
     for row in range(len(mutations)):
         effect, share = mutations[row, EFFECT], mutations[row, DOMINANCE]
-        terms[row, 0], terms[row, 1] = nothing, _term(share * effect, multiplies)
-        terms[row, 2] = _term(effect, multiplies)
+        terms[row, 0], terms[row, 1] = nothing, _term(share * effect, way)
+        terms[row, 2] = _term(effect, way)
     for effect in fixed[:, EFFECT]:
-        of_fixed = _combined(of_fixed, _term(effect, multiplies), multiplies)
+        of_fixed = _combined(of_fixed, _term(effect, way), way)
     for row in range(len(held)):
         one, other, count = held[row, 0], held[row, 1], int(held[row, 0] > 0) + int(held[row, 1] > 0)
         if one < 0 or other < 0:
@@ -282,11 +286,11 @@ def _genotypes(
             marks[u(first[at] & _ROW)] = 1
         for at in range(u(len(second))):
             own = u(second[at] & _ROW)
-            value, alike = _combined(value, terms[own, u(1 + marks[own])], multiplies), alike + int(marks[own] > 0)
+            value, alike = _combined(value, terms[own, u(1 + marks[own])], way), alike + int(marks[own] > 0)
             marks[own] = 0
         for at in range(u(len(first))):
             own = u(first[at] & _ROW)
-            value, marks[own] = _combined(value, terms[own, u(marks[own])], multiplies), 0
+            value, marks[own] = _combined(value, terms[own, u(marks[own])], way), 0
         listed = len(first) + len(second)
         found[row, 0], found[row, 1], found[row, 2] = value, (listed / 2 + len(fixed)) * count, listed - 2 * alike
     return found

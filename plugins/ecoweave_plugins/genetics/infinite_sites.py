@@ -14,16 +14,21 @@ from ecoweave_plugins.common.examples import with_founders
 from ecoweave_plugins.genetics.crossovers import LONGEST
 from ecoweave_plugins.genetics.genome import Loci, add_loci
 from ecoweave_plugins.genetics.haplotypes import (
+    ADDING,
+    ADDING_LOGS,
     ANCESTRAL,
     DOMINANCE,
     EFFECT,
     FIELDS,
+    MULTIPLYING,
     declare_haplotypes,
     haplotypes_of,
 )
 from ecoweave_plugins.genetics.modes import inheritance_parameter
 
 NEW_EFFECT = ew.Variable("new_effect", "In the `dominance` of a mutation, its effect; undefined elsewhere")
+_LARGEST = 1e250
+"""Beyond this fitness, or its inverse, individuals would soon be rounded to the same."""
 _MOST_AT_ONCE = 20_000_000
 """New mutations in a replicate, from one entry's turn."""
 
@@ -58,11 +63,12 @@ class InfiniteSites(ew.Process[Loci]):
 
     The variable named after the entry combines an individual's mutations, fixed ones too. A homozygote has a mutation's
     effect s, and a heterozygote hs. A lone copy, as in a haploid, has all of s. The variable matters only where another
-    entry uses it. `<entry>_mutations` counts the copies of mutations, and `<entry>_heterozygous` those that are single.
+    entry uses it. `<entry>_log` is the logarithm of a fitness, `<entry>_mutations` counts the copies of mutations, and
+    `<entry>_heterozygous` the sites at which two copies differ.
     """
 
     bases: int = parameter(
-        kinds.Number(minimum=1, maximum=LONGEST - 10**6, whole=True, typical=(100, 3000)),
+        kinds.Number(minimum=1, maximum=LONGEST, whole=True, typical=(100, 3000)),
         "The length of one copy of the genome, in base pairs.",
     )
     effects: str = parameter(
@@ -83,16 +89,15 @@ class InfiniteSites(ew.Process[Loci]):
     def declare(self, model: ew.Declaration) -> Loci:
         loci = add_loci(model, "sites", 1, self.inheritance, bases=self.bases, dtype=int, initial=-1, structural=True)
         declare_haplotypes(model)
-        multiplies = self.effects == "multiply"
-        for column, (suffix, about) in enumerate(
-            {
-                "": f"Its {'fitness' if multiplies else 'value'} from the mutations of {model.name}",
-                "_mutations": "The copies of mutations that it has",
-                "_heterozygous": "The sites at which it is heterozygous",
-            }.items()
-        ):
-            function = functools.partial(_of_genotypes, loci, multiplies, column)
-            model.derive(ew.Variable(model.name + suffix, about), function, [loci.variable.name])
+        way, name = MULTIPLYING if self.effects == "multiply" else ADDING, model.name
+        derived = {
+            name: (f"Its {'value' if way == ADDING else 'fitness'} from the mutations of {name}", way, 0),
+            f"{name}_mutations": ("The copies of mutations that it has", ADDING, 1),
+            f"{name}_heterozygous": ("The sites at which it is heterozygous", ADDING, 2),
+            **({} if way == ADDING else {f"{name}_log": ("The natural logarithm of that fitness", ADDING_LOGS, 0)}),
+        }
+        for own, (about, *how) in derived.items():
+            model.derive(ew.Variable(own, about), functools.partial(_of_genotypes, loci, *how), [loci.variable.name])
         if not model.fact(MutationTypes):
             model.share(MutationTypes())
             model.derive(NEW_EFFECT, lambda rows: np.full(len(rows), np.nan), [])
@@ -137,10 +142,16 @@ def carried(loci: Loci, rows: ew.Rows, group: ew.Array | None = None) -> Iterato
         yield positions, *own.tally(held[positions], group[positions])
 
 
-def _of_genotypes(loci: Loci, multiplies: bool, column: int, rows: ew.Rows) -> ew.Array:
+def _of_genotypes(loci: Loci, way: int, column: int, rows: ew.Rows) -> ew.Array:
     held, values = rows.peek(loci.variable.name)[..., 0], np.empty(len(rows))
     for positions, own in haplotypes_of(loci.name, rows):
-        values[positions] = own.genotypes(held[positions], multiplies)[:, column]
+        values[positions] = own.genotypes(held[positions], way)[:, column]
+    if way == MULTIPLYING and (is_extreme := ~((values > 1 / _LARGEST) & (values < _LARGEST))).any():
+        extreme, log = rows.where(is_extreme), f"{loci.name}_log"
+        logs = _of_genotypes(loci, ADDING_LOGS, 0, extreme)
+        rule = f"this fitness is too small or large to hold. Use its logarithm, as in exp({log} - highest({log}))"
+        extreme.require(~np.isfinite(logs), rule)
+        values[is_extreme] = np.where(logs < 0, 0, np.nan)  # It has a lethal genotype, or has yet to inherit.
     return values
 
 
@@ -175,6 +186,8 @@ class MutationType:
         effect: ew.Formula | None,
         dominance: ew.Formula | None,
     ) -> "MutationType":
+        if effect and NEW_EFFECT.name in effect.names:
+            raise model.refuse("'new_effect' is what this formula gives, so only 'dominance' can use it", "effect")
         if dominance and not effect:
             raise model.refuse("this is a share of the 'effect', so give that too", "dominance")
         ends = np.array([end for stretch in stretches for end in stretch], np.int64)
@@ -182,7 +195,7 @@ class MutationType:
         if len(ends) % 2 or any(len(stretch) > 2 for stretch in stretches) or (np.diff(ends) < 0).any():
             raise model.refuse("give pairs of a start and an end, in rising order and with no overlap", "stretches")
         if len(ends) and not (ends[1::2].sum() > ends[::2].sum() and ends[-1] <= bases):
-            raise model.refuse(f"these must hold some of the bases from 0 to {bases:,}", "stretches")
+            raise model.refuse(f"these must lie within the bases from 0 to {bases:,}, and hold some", "stretches")
         earlier = (model.fact(MutationTypes) or MutationTypes()).names
         model.share(MutationTypes((*earlier, model.name)))
         effect, dominance = (

@@ -24,7 +24,7 @@ from ecoweave_plugins.genetics.broods import (
 )
 from ecoweave_plugins.genetics.gametes import Brood, Drives
 from ecoweave_plugins.genetics.genealogy import Heredity
-from ecoweave_plugins.genetics.genome import Genome, Loci, chosen_loci
+from ecoweave_plugins.genetics.genome import Genome, Loci, chosen_loci, loci_in
 from ecoweave_plugins.genetics.infinite_sites import PassesSites
 from ecoweave_plugins.genetics.linkage import Linkage, map_loci
 from ecoweave_plugins.genetics.modes import MODES
@@ -230,7 +230,7 @@ class MendelianInheritance(ew.Process[_Plan]):
         """
         for share in before.plan.shares:
             young, alleles = share.of(before), after.column(share.variable)
-            loci = before.fact(Genome).of(share.variable.removesuffix("_alleles"))
+            loci = loci_in(before, share.variable)
             fathers = np.where(young["father"] < 0, young["mother"], young["father"])
             parents = [alleles[young.find(ids)] for ids in (young["mother"], fathers)]
             for copy, has_it in enumerate(() if loci.bases else loci.mode.held(young).T):

@@ -60,6 +60,10 @@ def map_loci(
     sets = [loci for loci in sets if not loci.bases]
     by_name, ends = {loci.name: loci for loci in sets}, np.cumsum(lengths)
     for name, positions in given.items():
+        if name in (loci.name for loci in sites):
+            raise model.refuse(
+                f"{name} covers all the chromosomes; a mutation's 'stretches' can narrow it", "positions"
+            )
         if name not in by_name:
             raise model.refuse(
                 f"this entry passes on no loci '{name}'. Choose from: {', '.join(by_name)}.", "positions"

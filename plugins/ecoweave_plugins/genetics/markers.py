@@ -232,7 +232,8 @@ def chosen_markers(model: ew.Declaration, names: tuple[str, ...] | None, paramet
     chosen = chosen_loci(model, names, parameter)
     markers = [loci for loci in chosen if loci.kind == "marker"]
     if not markers or (names and len(markers) < len(chosen)):
-        raise model.refuse("this needs the loci of a 'markers' entry, and can use no others", parameter)
+        hint = "; for infinite sites, use polymorphism" if any(loci.bases for loci in chosen) else ""
+        raise model.refuse(f"this needs the loci of a 'markers' entry, and can use no others{hint}", parameter)
     if not names and len(modes := {loci.mode.name for loci in markers}) > 1:
         model.warn(
             f"this averages over {' and '.join(sorted(modes))} loci; name those that you mean with '{parameter}'"

@@ -21,7 +21,7 @@ from ecoweave_plugins.genetics.broods import (
     until_births,
     yet_to_inherit,
 )
-from ecoweave_plugins.genetics.genome import Genome, Kind, Loci, chosen_loci
+from ecoweave_plugins.genetics.genome import Genome, Kind, Loci, chosen_loci, loci_in
 from ecoweave_plugins.genetics.haplotypes import NUMBER, POSITION
 from ecoweave_plugins.genetics.infinite_sites import MutationType, carried, example_with_mutations
 from ecoweave_plugins.genetics.modes import COPIES, declare_mode
@@ -97,7 +97,7 @@ class Mutation(ew.Process[_Plan]):
       the probability times the bases. Give each kind of mutation an entry.
 
     Where a step has several broods, a newborn mutates only after its own birth. Every `mutation` entry that stands
-    between that birth and the next births acts on it, and entries of the same form further on leave it alone.
+    between that birth and the next births acts on it, and entries of the same form and loci further on leave it alone.
     """
 
     probability: ew.Formula = parameter(
@@ -201,7 +201,7 @@ class Mutation(ew.Process[_Plan]):
         probability = young[self.probability]
         sd = young[self.sd] if self.sd else np.zeros(len(young))
         for share in now.plan.shares:
-            loci, is_due = now.fact(Genome).of(share.variable.removesuffix("_alleles")), share.is_due(young)
+            loci, is_due = loci_in(now, share.variable), share.is_due(young)
             chance = probability if is_due is True else probability * is_due
             if now.plan.type:
                 now.plan.type.strike(now, loci, young, chance)

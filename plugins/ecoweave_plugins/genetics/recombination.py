@@ -27,7 +27,7 @@ class Sites:
                 found.append(cls(loci, Sequence.of([linkage], linkage.base_pairs) if linkage else None))
             except ew.InputError:
                 raise model.refuse(
-                    f"{loci.name} has too few bases for each of the other loci to lie on one of its own", "chromosomes"
+                    f"{loci.name} has too few bases for each chromosome and each other locus to have one", "chromosomes"
                 ) from None
         return found
 

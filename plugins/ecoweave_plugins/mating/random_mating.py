@@ -331,13 +331,20 @@ def _draw_others(
                 parents[child] = members[member]
                 break
         else:
-            parents[child] = _other_than(mother, draw.uniform(stream), members, running, first, last)
+            parents[child] = _other_than(mother, draw.uniform(stream), members, weights, running, first, last)
 
 
 @ew.kernel
-def _other_than(mother: int, share: float, members: ew.Array, running: ew.Array, first: int, last: int) -> Any:
+def _other_than(
+    mother: int, share: float, members: ew.Array, weights: ew.Array, running: ew.Array, first: int, last: int
+) -> Any:
     own = first + np.searchsorted(members[first : last + 1], mother)
     earlier, later = running[own - 1] if own > first else 0.0, running[last] - running[own]
+    if earlier + later < 1e-6 * weights[own]:  # Beside hers, the others' weights are lost in the running total.
+        others = weights[first : last + 1].copy()
+        others[own - first] = 0
+        others = others.cumsum()
+        return np.int64(members[first + _search(others, 0, last - first, share)]) if others[-1] > 0 else -1
     spot = share * (earlier + later)
     if spot < earlier:
         return np.int64(members[_search(running, first, own - 1, spot / earlier)])

@@ -104,8 +104,9 @@ class Polymorphism(_OfSites, ew.Observer[_Plan]):
 class MutationTable(_OfSites, ew.Observer[_Plan]):
     """This observer records a row for each mutation that the selected individuals have at `infinite_sites`.
 
-    A row has the mutation's number, position, effect and dominance, the step in which it arose and the entry that made
-    it, and its copies and frequency. With `by`, it has a row in each group that has it. Fixed mutations are listed too.
+    A row has the `mutation`'s number, its `position`, `effect` and `dominance`, the step in which it was `born`, the
+    entry that made it as its `type`, and its `copies` and `frequency`. With `by` or `carriers`, those last two are
+    within each group or individual that has it. Fixed mutations are listed too.
     """
 
     carriers: bool = parameter(

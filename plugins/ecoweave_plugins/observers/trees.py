@@ -10,8 +10,10 @@ import ecoweave as ew
 from ecoweave import kinds, parameter
 from ecoweave_plugins.common.examples import with_founders
 from ecoweave_plugins.genetics.ancestry import Ancestry
+from ecoweave_plugins.genetics.broods import position_of
 from ecoweave_plugins.genetics.crossovers import LONGEST, Sequence
 from ecoweave_plugins.genetics.genealogy import BORN, COPY, DETAILS, IS_SAMPLE, Heredity, Track
+from ecoweave_plugins.genetics.genome import Genome
 from ecoweave_plugins.genetics.linkage import Linkage
 from ecoweave_plugins.genetics.modes import COPIES, MODES, Mode, doubt_of_mode
 from ecoweave_plugins.genetics.tree_export import TREE_SEQUENCE
@@ -68,11 +70,17 @@ class TreeSequence(ew.Observer[Track]):
 
     def declare(self, model: ew.Declaration) -> Track:
         heredity, homes = model.fact(Heredity), model.fact(Homes)
-        if heredity is None or not heredity.linkages or not (self.inheritance or any(heredity.linkages.values())):
+        if heredity is None or not heredity.linkages:
             raise model.refuse("this follows the chromosomes of a mendelian_inheritance, and there is none")
+        if not (self.inheritance or any(heredity.linkages.values())):
+            raise model.refuse("give mendelian_inheritance 'chromosomes' to follow, or name an 'inheritance' here")
         mode = MODES[self.inheritance] if self.inheritance else next(filter(None, heredity.linkages.values()))[0].mode
         entries, linkages = _followed(model, heredity, mode)
         of_sites = linkages[0].base_pairs if linkages and linkages[0].bases else None
+        if not mode.recombines:
+            of_sites = max(
+                (loci.bases for loci in (model.fact(Genome) or Genome()).sets if loci.mode == mode), default=0
+            )
         if of_sites and self.base_pairs:
             raise model.refuse("the 'bases' of the infinite sites settle this; leave it out", "base_pairs")
         try:
@@ -91,6 +99,7 @@ class TreeSequence(ew.Observer[Track]):
         details = (model.convert(text, kinds.Expression()) for text in ("id", "sex", *place))
         track = Track(model.name, mode, sequence, entries, (*details, population))
         track.declare(model)
+        model.afterwards(lambda entries: _refuse_events(entries[position_of(self, entries)]))
         model.share(attrs.evolve(heredity, tracks=(*heredity.tracks, track)))
         model.afterwards(lambda entries: doubt_of_mode(mode, entries))
         if model.fact(Ancestry):
@@ -169,6 +178,10 @@ class TreeSamples(ew.Process):
             nodes = own.nodes[: own.node_count]
             expected = chosen["id"][chosen.replicate == replicate].repeat(2)
             yield np.sort(nodes[nodes[:, IS_SAMPLE] > 0, 0]), ew.exactly(expected)
+
+
+def _refuse_events(own: ew.Entry) -> str | None:
+    return "this takes no 'event'; for earlier samples, use tree_samples" if own.settings.get("event") else None
 
 
 def _require_observer(entries: tuple[ew.Entry, ...]) -> str | None:

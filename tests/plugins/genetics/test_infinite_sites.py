@@ -202,7 +202,12 @@ def test_groups_have_their_own_frequencies_and_an_empty_one_is_undefined():
         ({"setup.more": {"use": "infinite_sites", "bases": 9}}, "must have the same 'bases'"),
         ({"setup.more": {"use": "infinite_sites", "bases": 1000}}, "say which of genome, more mutate"),
         ({"observe.ancestry": {"use": "tree_sequence", "base_pairs": 5}}, "settle this"),
-        ({"observe.rich": {"use": "heterozygosity"}}, "needs the loci of a 'markers' entry"),
+        ({"observe.rich": {"use": "heterozygosity"}}, "for infinite sites, use polymorphism"),
+        ({"processes.mutation.effect": "new_effect"}, "only 'dominance' can use it"),
+        ({"processes.inheritance.positions": {"genome": [1]}}, "covers all the chromosomes"),
+        ({"observe.ancestry": {"use": "tree_sequence", "event": "death"}}, "takes no 'event'"),
+        ({"setup.genome.bases": 1}, "too few bases"),
+        ({"observe.raw": {"use": "table", "variables": ["genome_alleles"]}}, "no variable 'genome_alleles'"),
         (
             {"setup.marker": {"use": "markers"}, "processes.mutation": {"form": "any_allele", "effect": 1}},
             "'effect' goes only with the form infinite_sites",
@@ -225,3 +230,35 @@ def test_fitness_is_not_read_before_a_newborn_has_it():
     early = {"use": "assign", "set": {"young": "0 * count(genome > 0.5)"}, "before": "inheritance"}
     with pytest.warns(ew.SpecWarning, match="before the newborns of processes.parents have inherited"):
         ew.run(spec(WRIGHT_FISHER), set={"processes.early": early}, steps=1, workers=1)
+
+
+@pytest.mark.parametrize("effect", [-0.9, 9])
+def test_a_fitness_too_far_from_1_stops_the_run_and_its_logarithm_goes_on(effect):
+    changes = {"processes.mutation": {"probability": 0.01, "effect": effect, "dominance": 1}}
+    with pytest.raises(ew.RunError, match="Use its logarithm"):
+        run(WRIGHT_FISHER, set=changes | {"processes.parents.weight": "genome"}, steps=40)
+    changes["processes.parents.weight"] = "exp(genome_log - highest(genome_log))"
+    changes["observe.each"] = "mean(genome_log / (genome_mutations + genome_heterozygous) * 2)"
+    assert run(WRIGHT_FISHER, set=changes, steps=40)["each"].values[0, 0, -1] == pytest.approx(np.log1p(effect))
+
+
+def test_a_lethal_genotype_has_the_fitness_0():
+    changes = {"processes.mutation": {"probability": 0.01, "effect": -3}, "observe.best": "highest(genome)"}
+    assert run(WRIGHT_FISHER, set=changes, steps=1)["best"].values[0, 0].tolist() == [1, 0]
+
+
+@pytest.mark.parametrize(("mode", "chromosomes"), [("maternal", []), ("autosomal", [33, 33, 34.5])])
+def test_a_tree_is_exactly_as_long_as_the_sites(tmp_path, mode, chromosomes):
+    changes = {
+        "setup.genome": {"inheritance": mode, "bases": 997},
+        "processes.inheritance.chromosomes": chromosomes,
+        "observe.ancestry": {"use": "tree_sequence", "inheritance": mode},
+    }
+    assert trees_of(WRIGHT_FISHER, tmp_path, set=changes, steps=3)[1][0].sequence_length == 997
+
+
+def test_the_mutations_of_those_who_die_can_be_listed():
+    dead = {"use": "mutation_table", "carriers": True, "event": "death"}
+    result = run(WRIGHT_FISHER, set={"observe.sites": {"carriers": True, "every": 1}, "observe.dead": dead}, steps=9)
+    living = result["sites"].query("time < 9")
+    assert result["dead"][["id", "mutation"]].values.tolist() == living[["id", "mutation"]].values.tolist() != []

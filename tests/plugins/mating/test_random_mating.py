@@ -7,6 +7,7 @@ from ecoweave_plugins.common.newborns import added
 from ecoweave_plugins.mating.births import parents_of_young
 from ecoweave_plugins.variables import FEMALE, MALE
 from litters import litters_are_born, newborns_are_new
+from support import assert_shares, run
 from worked_cases import assert_holds
 
 _CROWDS = """
@@ -117,3 +118,16 @@ def test_selfs_or_outcrosses():
         yield from newborns_are_new(component, before, after)
 
     assert_holds("random_mating", statement, _FLOWERS)
+
+
+def test_a_mother_who_far_outweighs_the_rest_still_finds_fathers_by_their_weights():
+    text = """
+        setup:
+          founders: {use: founders, count: 4, female_share: 1}
+        processes:
+          litters: {use: litter, size: 3000, where: id == 1}
+          parents: {use: random_mating, selfing_rate: 0, weight: "[1, 1e30, 2, 3][id]"}
+        observe:
+          young: {use: table, at: end, where: birth_step == 1, variables: [father]}
+    """
+    assert_shares(np.bincount(run(text)["young"]["father"], minlength=4), np.array([1, 0, 2, 3]) / 6)

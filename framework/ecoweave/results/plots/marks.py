@@ -256,7 +256,9 @@ class Histograms:
         alone = len(self.counts) == 1
         for (name, counts), colour in zip(self.counts, colours(len(self.counts)), strict=True):
             axes.stairs(counts, self.edges, color=colour, fill=alone, label="" if alone else _shown(name))
-        if self.is_whole:
+        if abs(self.edges).max(initial=0) >= 1e5:  # Such long numbers would run into each other.
+            axes.xaxis.set_major_locator(MaxNLocator(3, min_n_ticks=1))
+        elif self.is_whole:
             axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
         axes.yaxis.set_major_locator(MaxNLocator("auto", integer=True))
         axes.set(xlabel=self.x, ylabel=self.y)
