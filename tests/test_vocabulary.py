@@ -53,7 +53,9 @@ def shared_names():
     for component, cls in REGISTRY.listed_components.items():
         for declared in listed_parameters(cls):
             is_chance_of_pairs = declared.name == "probability" and declared.kind == kinds.OfPairs()
-            users[declared.name][component] = "chance" if is_chance_of_pairs else sort_of(declared.kind)
+            sort = "chance" if is_chance_of_pairs else sort_of(declared.kind)
+            # Only a new mutation's heterozygote can lie beyond the homozygotes, but it is a chance nowhere.
+            users[declared.name][component] = "number" if (declared.name, sort) == ("dominance", "chance") else sort
     return {name: sorts for name, sorts in users.items() if len(sorts) > 1}
 
 

@@ -33,7 +33,7 @@ _MOST_AT_ONCE = 20_000_000
 """New mutations in a replicate, from one entry's turn."""
 
 
-def example_with_mutations(*observers: str, multiplies: bool = True) -> str:
+def example_with_mutations(*observers: str) -> str:
     """For laws: write an example in which parents and young carry mutations of several kinds."""
     return with_founders(
         "litters: {use: litter, size: 2}",
@@ -42,7 +42,7 @@ def example_with_mutations(*observers: str, multiplies: bool = True) -> str:
         "harm: {use: mutation, form: infinite_sites, probability: 0.002, effect: -random_exponential(0.1), "
         "dominance: 0.5 * exp(9 * new_effect), stretches: [[100, 300], [500, 1000]]}",
         "death: {use: age_specific_survival, survival: birth_step == step}",
-        setup=[f"genome: {{use: infinite_sites, bases: 1000, effects: {'multiply' if multiplies else 'add'}}}"],
+        setup=["genome: {use: infinite_sites, bases: 1000}"],
         observe=observers,
     )
 
@@ -71,11 +71,11 @@ class InfiniteSites(ew.Process[Loci]):
         kinds.Number(minimum=1, maximum=LONGEST, whole=True, typical=(100, 3000)),
         "The length of one copy of the genome, in base pairs.",
     )
-    effects: str = parameter(
-        kinds.Choice("multiply", "add"),
+    form: str = parameter(
+        kinds.Choice("fitness", "trait"),
         "Whether the variable is a fitness, the product of 1 + s or 1 + hs, with none of those below 0; or a trait, "
         "the sum of s or hs.",
-        default="multiply",
+        default="fitness",
     )
     inheritance: str = inheritance_parameter()
 
@@ -89,15 +89,16 @@ class InfiniteSites(ew.Process[Loci]):
     def declare(self, model: ew.Declaration) -> Loci:
         loci = add_loci(model, "sites", 1, self.inheritance, bases=self.bases, dtype=int, initial=-1, structural=True)
         declare_haplotypes(model)
-        way, name = MULTIPLYING if self.effects == "multiply" else ADDING, model.name
+        way, name = MULTIPLYING if self.form == "fitness" else ADDING, model.name
         derived = {
             name: (f"Its {'value' if way == ADDING else 'fitness'} from the mutations of {name}", way, 0),
             f"{name}_mutations": ("The copies of mutations that it has", ADDING, 1),
             f"{name}_heterozygous": ("The sites at which it is heterozygous", ADDING, 2),
             **({} if way == ADDING else {f"{name}_log": ("The natural logarithm of that fitness", ADDING_LOGS, 0)}),
         }
-        for own, (about, *how) in derived.items():
-            model.derive(ew.Variable(own, about), functools.partial(_of_genotypes, loci, *how), [loci.variable.name])
+        for own, (about, how, column) in derived.items():
+            function = functools.partial(_of_genotypes, loci, how, column)
+            model.derive(ew.Variable(own, about), function, [loci.variable.name])
         if not model.fact(MutationTypes):
             model.share(MutationTypes())
             model.derive(NEW_EFFECT, lambda rows: np.full(len(rows), np.nan), [])
@@ -124,7 +125,7 @@ class InfiniteSites(ew.Process[Loci]):
             product = np.where(own, (1 + effect).clip(0), 1).prod(axis=1)
             yield (
                 1 + animals[after.name][positions],
-                ew.exactly(1 + (own @ effect if self.effects == "add" else product)),
+                ew.exactly(1 + (own @ effect if self.form == "trait" else product)),
             )
             yield animals[f"{after.name}_mutations"][positions], ew.exactly(own @ copies)
             yield animals[f"{after.name}_heterozygous"][positions], ew.exactly((own & is_single).sum(axis=1))

@@ -247,6 +247,6 @@ def _find_late_loss(entries: tuple[ew.Entry, ...]) -> str | None:
     for entry in [entry for entry in entries if entry.section == "processes"] * 2:
         if entry.offers(Dispersal) is not None or entry.offers(EdgeRemoval) is not None:
             mover = None if entry.offers(EdgeRemoval) else entry
-        elif mover and any(side.access.adds or side.access.removes for side in (entry, *entry.sides)):
+        elif mover and (entry.access.adds or entry.access.removes):
             return f"those whom {mover.path} takes over an edge still count in {entry.path}; put an edge_loss between"
     return None

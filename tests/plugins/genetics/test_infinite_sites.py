@@ -88,11 +88,11 @@ def test_tidying_changes_nothing_even_when_newcomers_arrive(mode, monkeypatch):
 
 
 @pytest.mark.usefixtures("tidying_always")
-@pytest.mark.parametrize("effects", ["multiply", "add"])
+@pytest.mark.parametrize("form", ["fitness", "trait"])
 @pytest.mark.parametrize(("mode", "of_males"), [("autosomal", 2), ("x_linked", 1)])
-def test_the_variable_combines_every_mutation_that_the_table_lists(effects, mode, of_males):
+def test_the_variable_combines_every_mutation_that_the_table_lists(form, mode, of_males):
     changes = SEXES | {
-        "setup.genome": {"inheritance": mode, "effects": effects},
+        "setup.genome": {"inheritance": mode, "form": form},
         "processes.mutation": {"effect": "random_normal(0, 0.1)", "dominance": "0.2 if new_effect < 0 else 1.5"},
     }
     sites, animals = by_carrier(changes, steps=200)
@@ -100,7 +100,7 @@ def test_the_variable_combines_every_mutation_that_the_table_lists(effects, mode
     for animal in animals.itertuples():
         own, ploidy = sites[sites["id"] == animal.id], of_males if animal.sex == "male" else 2
         effect = own["effect"] * np.where(own["copies"] < ploidy, own["dominance"], 1)
-        assert animal.genome == pytest.approx(effect.sum() if effects == "add" else (1 + effect).prod())
+        assert animal.genome == pytest.approx(effect.sum() if form == "trait" else (1 + effect).prod())
         assert (animal.genome_mutations, animal.genome_heterozygous) == (own.copies.sum(), (own.copies < ploidy).sum())
 
 

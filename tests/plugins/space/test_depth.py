@@ -133,7 +133,7 @@ def test_hunting_those_who_have_left_gets_a_warning():
           sea: {use: plane, width: 1, height: 1, depth: 1, edges: absorb}
           animals: {use: founders, for: [prey, hunter], count: 3}
         processes:
-          diving: {use: move_to, for: prey, z: 1.5}
+          diving: {use: move_to, for: [prey, hunter], z: 1.5 * (id > 0 and population == prey or id > 1)}
           hunting: {use: predation, for: hunter, prey: prey, radius: 3}
           losses: {use: edge_loss, for: [prey, hunter]}
         observe:
