@@ -87,6 +87,10 @@ class Gallery:
         """Each panel, with the names of the lines that are hidden in it."""
         return [(panel, each.chart.hidden if each.chart else ()) for panel, each in self._paired()]
 
+    def zooms(self) -> list[Window | None]:
+        """For each panel, what is in view, if the user has zoomed or moved it."""
+        return [each.chart.zoom if each.chart else None for each in self._shown]
+
     def pictures(self) -> list[Panel]:
         """The panels as they are on screen."""
         found = []

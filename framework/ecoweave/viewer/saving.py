@@ -12,12 +12,14 @@ from ecoweave.errors import InputError
 from ecoweave.results.destination import file_name
 from ecoweave.results.plots.films import Film
 from ecoweave.results.plots.gif import gif_frames, write_gif
+from ecoweave.results.plots.scenes import Window
 from ecoweave.results.plots.sheet import save
 from ecoweave.viewer.gallery import Gallery
 from ecoweave.viewer.page import Messages, Text
 from ecoweave.viewer.values import as_csv
 
 _NO_FIGURE = "\nThere is no figure to save."
+_NOT_CUT = "The CSV file also has the values that the zoom leaves out of view."
 
 
 class _Download(pn.widgets.FileDownload):  # type: ignore[misc]
@@ -54,6 +56,7 @@ class Saving:
                 raise InputError(f"{self._messages.text.removesuffix(_NO_FIGURE)}{_NO_FIGURE}".strip())
             if format == "csv":
                 stream.write(as_csv([panel for each in self._galleries for panel in each.values()]))
+                self._messages.show(_NOT_CUT if any(self._zooms()) else self._messages.text)
             elif format == "gif" and self._film:
                 await self._animate(self._film, stream)
             else:
@@ -63,13 +66,16 @@ class Saving:
             return stream
         return None
 
+    def _zooms(self) -> list[Window | None]:
+        return [zoom for gallery in self._galleries for zoom in gallery.zooms()]
+
     async def _animate(self, film: Film, stream: io.BytesIO) -> None:
         """The server is free between frames, so that the page can count them, and still be used."""
         if self.progress.text:
             raise InputError("an animation is being saved already")
         frames: collections.deque[Any] = collections.deque()
         try:
-            for frame in gif_frames(film, self._title):
+            for frame in gif_frames(film, self._title, self._zooms()):
                 frames.append(frame)
                 self.progress.show(f"Saving the animation: frame {len(frames):,} of {len(film.steps):,}.")
                 await asyncio.sleep(0.005)

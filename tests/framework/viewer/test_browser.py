@@ -36,6 +36,13 @@ def assert_sound(browser, address):
     assert browser.script("return [window.hit, all(document).filter(e => e.tagName == 'IMG').length]") == [None, 0]
 
 
+def colour_of(path):
+    """An animation's frames, and the pixels of its last that are no grey."""
+    with Image.open(path) as film:
+        film.seek(film.n_frames - 1)
+        return film.n_frames, (np.ptp(np.asarray(film.convert("RGB")), axis=2) > 20).sum()
+
+
 def test_a_result_opens_on_its_risk_and_is_played_pointed_at_and_saved(field, browser, hostile):
     with viewer(field) as server, ew.open(field) as result:
         browser.open(server.address)
@@ -54,6 +61,8 @@ def test_a_result_opens_on_its_risk_and_is_played_pointed_at_and_saved(field, br
         assert pd.read_csv(browser.save("Values as CSV", "abundance.csv")).iloc[:, 3].tolist() == means[1].tolist()
         browser.drag(browser.find(".bk-Figure")[0], 300)
         assert ">\N{MINUS SIGN}2<" in browser.save("Figure as SVG", "abundance.svg").read_text("utf-8")
+        browser.save("Values as CSV", "abundance.csv")
+        browser.until(lambda: "the zoom leaves out of view" in browser.text(".message"))
         browser.click("A line for each replicate")
         browser.until(lambda: "a thin line for each" in browser.text(".note"))
 
@@ -67,7 +76,12 @@ def test_a_result_opens_on_its_risk_and_is_played_pointed_at_and_saved(field, br
         browser.click("Play")
         browser.until(lambda: "year 6" in browser.text(".caption"))
         browser.until(lambda: "622" in browser.point_at(4, 3).splitlines())
-        assert Image.open(browser.save("Animation as GIF", "depth.gif")).n_frames == 7
+        frames, coloured = colour_of(browser.save("Animation as GIF", "depth.gif"))
+        assert frames == 7
+        browser.drag(browser.find(".bk-Figure")[0], 150)  # Part of the first map leaves its frame.
+        browser.until(
+            lambda: 0.3 * coloured < colour_of(browser.save("Animation as GIF", "depth.gif"))[1] < 0.95 * coloured
+        )
 
         browser.choose("Show", "animals")
         browser.until(lambda: "with its path" in browser.text(".note"))

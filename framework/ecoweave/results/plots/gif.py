@@ -11,7 +11,7 @@ from PIL import Image
 
 from ecoweave.errors import InputError
 from ecoweave.results.plots.films import Film
-from ecoweave.results.plots.scenes import Scene
+from ecoweave.results.plots.scenes import Scene, Window
 from ecoweave.results.plots.sheet import COLOURS, Panel, figure_of, lettered, styled
 from ecoweave.state.variables import Array
 
@@ -25,11 +25,14 @@ _SECONDS = 10
 class _Camera:
     """Lays the figure out once. Each frame then draws only the panels' contents and titles."""
 
-    def __init__(self, film: Film, title: str) -> None:
+    def __init__(self, film: Film, title: str, windows: Sequence[Window | None]) -> None:
         self._film = film
         panels = film.at(film.steps[-1])
         self._figure = figure_of(panels, title)
         self._figure.set_dpi(_DPI)
+        for axes, window in zip(self._figure.axes, windows, strict=False):
+            if window:
+                axes.set(xlim=window[:2], ylim=window[2:])
         self._canvas: Any = FigureCanvasAgg(self._figure)
         self._canvas.draw()  # type: ignore[no-untyped-call]
         self._figure.set_layout_engine("none")
@@ -86,9 +89,9 @@ class _Palette:
         return image
 
 
-def gif_frames(film: Film, title: str) -> Iterator[Image.Image]:
-    """A frame for each recorded time. All share one palette, so that a colour means the same in each."""
-    camera, steps = _Camera(film, title), film.steps
+def gif_frames(film: Film, title: str, windows: Sequence[Window | None] = ()) -> Iterator[Image.Image]:
+    """A frame for each recorded time, with any panel cut to its window. All share a palette, so colours compare."""
+    camera, steps = _Camera(film, title, windows), film.steps
     if len(steps) > (most := _MOST_PIXELS // camera.pixels):
         raise InputError(
             f"this animation would have {len(steps):,} frames, and one of its size takes {most:,}; "
