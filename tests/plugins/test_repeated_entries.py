@@ -24,10 +24,11 @@ from ecoweave.state.replicates import Replicates
 from ecoweave.state.state import State
 from ecoweave.state.streams import Streams
 from ecoweave.testing.examples import Example
+from ecoweave_plugins.genetics.infinite_sites import example_with_mutations
 from support import spec
 
 AGAIN = "_again"
-BOOKKEEPING = ("@step", "birth_step", "settled_step", "mate_chosen_by")
+BOOKKEEPING = ("@step", "birth_step", "settled_step", "mate_chosen_by", "genome_mutations", "genome_fixed")
 """These name a step or an entry."""
 
 
@@ -186,6 +187,12 @@ def test_each_process_twice_in_a_step_is_as_two_steps(folder, name):
         for key in ("at", "every", "from", "until", "day", "month"):
             entry.pop(key, None)
     assert name in compare_folded(data, 1)
+
+
+def test_infinite_sites_twice_in_a_step_are_as_two_steps():
+    data = spec(example_with_mutations())
+    data["processes"]["death"]["survival"] = 0.4
+    assert "mutation" in compare_folded(data, 1)
 
 
 @drawn(40)

@@ -30,7 +30,7 @@ NEW_EFFECT = ew.Variable("new_effect", "In the `dominance` of a mutation, its ef
 _LARGEST = 1e250
 """Beyond this fitness, or its inverse, individuals would soon be rounded to the same."""
 _MOST_AT_ONCE = 20_000_000
-"""New mutations in a replicate, from one entry's turn."""
+"""New mutations from one entry's turn."""
 
 
 def example_with_mutations(*observers: str) -> str:
@@ -118,17 +118,20 @@ class InfiniteSites(ew.Process[Loci]):
     def multiplies_the_effects(self, before: ew.Context, after: ew.Context) -> Any:
         """An individual's fitness is the product over the mutations that it has, and its trait their sum."""
         animals = after.all()
-        for positions, owner, mutations, copies in carried(after.plan, animals):
-            is_single = copies < after.plan.mode.held(animals).sum(axis=1)[owner]
-            effect = mutations[:, EFFECT] * np.where(is_single, mutations[:, DOMINANCE], 1)
-            own = owner == positions[:, None]
-            product = np.where(own, (1 + effect).clip(0), 1).prod(axis=1)
-            yield (
-                1 + animals[after.name][positions],
-                ew.exactly(1 + (own @ effect if self.form == "trait" else product)),
-            )
-            yield animals[f"{after.name}_mutations"][positions], ew.exactly(own @ copies)
-            yield animals[f"{after.name}_heterozygous"][positions], ew.exactly((own & is_single).sum(axis=1))
+        owner, mutations, copies = all_carried(after.plan, animals)
+        is_single = copies < after.plan.mode.held(animals).sum(axis=1)[owner]
+        effect, product = mutations[:, EFFECT] * np.where(is_single, mutations[:, DOMINANCE], 1), np.ones(len(animals))
+        np.multiply.at(product, owner, (1 + effect).clip(0))
+        total, count, single = (np.bincount(owner, values, len(animals)) for values in (effect, copies, is_single))
+        yield 1 + animals[after.name], ew.exactly(1 + (total if self.form == "trait" else product))
+        yield animals[f"{after.name}_mutations"], ew.exactly(count)
+        yield animals[f"{after.name}_heterozygous"], ew.exactly(single)
+
+
+def all_carried(loci: Loci, rows: ew.Rows, group: ew.Array | None = None) -> tuple[ew.Array, ...]:
+    """For laws: the groups, mutations and copies of `carried`, for all the replicates together."""
+    nothing = np.zeros(0, int), np.zeros((0, len(FIELDS))), np.zeros(0, int)
+    return tuple(map(np.concatenate, zip(nothing, *(found[1:] for found in carried(loci, rows, group)), strict=True)))
 
 
 def carried(loci: Loci, rows: ew.Rows, group: ew.Array | None = None) -> Iterator[tuple[ew.Array, ...]]:
@@ -209,10 +212,11 @@ class MutationType:
         """Give each copy that these newborns have a Poisson number of new mutations."""
         stretches = np.array([[0, loci.bases]]) if self.stretches is None else self.stretches
         reach, held = np.diff(stretches)[:, 0].cumsum(), now.column(loci.variable.name)[..., 0]
-        child, copy = (held[young.index] > 0).nonzero()
+        child, copy = ((held[young.index] > 0) & (chance > 0)[:, None]).nonzero()
         copies, mean = young.take(child), chance[child] * reach[-1]
-        expected = copies.total(mean)
-        now.replicates.require(expected <= _MOST_AT_ONCE, f"new mutations may be {_MOST_AT_ONCE:,} at most", expected)
+        rule = f"new mutations may be {_MOST_AT_ONCE:,} at most in a turn"
+        now.replicates.require((expected := copies.total(mean)) <= _MOST_AT_ONCE, rule, expected)
+        now.replicates.require(expected.cumsum() <= _MOST_AT_ONCE, f"{rule} of a batch; use a smaller --batch-size")
         counts = copies.random.poisson(mean)
         new, mutations = copies.take(np.arange(len(copies)).repeat(counts)), np.empty((counts.sum(), len(FIELDS)))
         along = new.random.integers(0, reach[-1] - 1)

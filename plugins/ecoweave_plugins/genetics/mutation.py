@@ -23,7 +23,7 @@ from ecoweave_plugins.genetics.broods import (
 )
 from ecoweave_plugins.genetics.genome import Genome, Kind, Loci, chosen_loci, loci_in
 from ecoweave_plugins.genetics.haplotypes import NUMBER, POSITION
-from ecoweave_plugins.genetics.infinite_sites import MutationType, carried, example_with_mutations
+from ecoweave_plugins.genetics.infinite_sites import MutationType, all_carried, example_with_mutations
 from ecoweave_plugins.genetics.modes import COPIES, declare_mode
 from ecoweave_plugins.variables import BIRTH_STEP
 
@@ -249,20 +249,22 @@ class Mutation(ew.Process[_Plan]):
                 yield abs(change), ew.exactly(1)
                 yield change[old[changed] % (alleles - 1) > 0] > 0, ew.stats.bernoulli(0.5)
 
-    @ew.law(example=example_with_mutations())
+    @ew.law(example=example_with_mutations(), given={"probability": "0.001 * (id % 3)"})
     def adds_new_sites(self, before: ew.Context, after: ew.Context) -> Any:
         """At infinite sites, a copy keeps what it had, and gains a Poisson number of mutations that no other has."""
-        young, each_copy = newborns(before.individuals), np.arange(2 * len(newborns(before.individuals)))
+        young = newborns(before.individuals)
+        each_copy = np.arange(2 * len(young)).reshape(-1, 2)
         for loci in (loci for loci in before.fact(Genome).sets if loci.bases and self.stretches):
-            old, new = (carried(loci, now.all().take(young.index), each_copy.reshape(-1, 2)) for now in (before, after))
-            open_bases = np.concatenate([np.arange(*stretch) for stretch in self.stretches])
-            for (positions, had, earlier, _), (_, has, later, _) in zip(old, new, strict=True):
-                is_new = ~np.isin(later[:, NUMBER], earlier[:, NUMBER])
-                gained = np.bincount(has[is_new], minlength=len(each_copy)).reshape(-1, 2)[positions]
-                yield np.array_equal(np.sort(has[~is_new]), np.sort(had)), ew.exactly(True)
-                yield len(np.unique(later[is_new, NUMBER])), ew.exactly(is_new.sum())
-                yield gained, ew.stats.poisson(young[self.probability][positions, None] * len(open_bases))
-                yield open_bases.searchsorted(later[is_new, POSITION]), ew.stats.randint(0, len(open_bases))
+            old, new = (all_carried(loci, now.all().take(young.index), each_copy) for now in (before, after))
+            had, has = (owner << 32 | table[:, NUMBER].astype(int) for owner, table, _ in (old, new))
+            is_new, open_bases = ~np.isin(has, had), np.concatenate([np.arange(*ends) for ends in self.stretches])
+            owner, gained = new[0][is_new], new[1][is_new]
+            numbers = young.replicate[owner // 2] << 32 | gained[:, NUMBER].astype(int)
+            yield np.isin(had, has).all() and len(np.unique(numbers)) == len(numbers), ew.exactly(True)
+            counts = np.bincount(owner, minlength=each_copy.size).reshape(-1, 2)
+            yield counts, ew.stats.poisson(young[self.probability][:, None] * len(open_bases))
+            yield np.isin(gained[:, POSITION], open_bases), ew.exactly(True)
+            yield open_bases.searchsorted(gained[numbers.argsort(), POSITION]), ew.stats.randint(0, len(open_bases))
 
     @ew.invariant
     def touches_only_newborns(self, before: ew.Context, after: ew.Context) -> Any:

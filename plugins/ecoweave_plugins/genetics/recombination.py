@@ -7,7 +7,7 @@ import ecoweave as ew
 from ecoweave_plugins.genetics.crossovers import Sequence
 from ecoweave_plugins.genetics.gametes import Brood
 from ecoweave_plugins.genetics.genome import Loci
-from ecoweave_plugins.genetics.haplotypes import haplotypes_of
+from ecoweave_plugins.genetics.haplotypes import MOST_KEYS, haplotypes_of
 from ecoweave_plugins.genetics.linkage import Linkage
 
 
@@ -32,9 +32,12 @@ class Sites:
         return found
 
     def tidy(self, now: ew.Context) -> None:
-        held = now.column(self.loci.variable.name)
+        held, keys = now.column(self.loci.variable.name), 0
         for positions, own in haplotypes_of(self.loci.name, now.all(), saves=True):
             own.tidy(held[positions])
+            keys += own.key_count
+        rule = f"a batch may hold {MOST_KEYS:,} copies of mutations; use a smaller --batch-size"
+        now.replicates.require(keys <= MOST_KEYS, rule)
 
     def pass_on(self, now: ew.Context, brood: Brood, sides: ew.Array, streams: ew.Array) -> None:
         """`sides` are those from which the brood has had the loci on the same chromosomes."""

@@ -10,7 +10,7 @@ import ecoweave as ew
 from ecoweave import kinds, parameter
 from ecoweave_plugins.genetics.genome import Loci, chosen_loci
 from ecoweave_plugins.genetics.haplotypes import FIELDS, NUMBER, POSITION
-from ecoweave_plugins.genetics.infinite_sites import MutationTypes, carried, example_with_mutations
+from ecoweave_plugins.genetics.infinite_sites import MutationTypes, all_carried, carried, example_with_mutations
 from ecoweave_plugins.observers.grouping import Bins, Grouping, in_each_group
 
 _FORMS = {
@@ -157,9 +157,7 @@ class MutationTable(_OfSites, ew.Observer[_Plan]):
     def holds_every_copy(self, now: ew.Context, observed: ew.Records) -> Any:
         """The copies in its rows add up to those that the selected individuals have."""
         animals, loci = now.plan.bins.of(now.individuals)[0], now.plan.loci
-        expected = np.zeros(len(now.replicates))
-        for positions, _, _, copies in carried(loci, animals):
-            expected[animals.replicate[positions[0]]] = copies.sum()
-        yield observed.rows.total(observed.columns["copies"]), ew.exactly(expected)
+        owner, _, copies = all_carried(loci, animals)
+        yield observed.rows.total(observed.columns["copies"]), ew.exactly(animals.take(owner).total(copies))
         if self.carriers:
             yield observed.columns["frequency"], ew.exactly(observed.columns["copies"] / 2)

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import ecoweave as ew
-from ecoweave_plugins.genetics import haplotypes
+from ecoweave_plugins.genetics import haplotypes, recombination
 from lineages import trees_of
 from support import assert_mean, assert_shares, problems, run, spec
 
@@ -221,6 +221,12 @@ def test_refusals(changes, message):
 def test_too_many_mutations_stop_the_run_before_they_are_made(monkeypatch):
     with pytest.raises(ew.RunError, match="new mutations may be 20,000,000 at most"):
         run(WRIGHT_FISHER, set={"setup.genome.bases": 10**9, "processes.mutation.probability": 0.5})
+    with pytest.raises(ew.RunError, match="use a smaller --batch-size"):
+        run(WRIGHT_FISHER, set={"setup.genome.bases": 10**6, "processes.mutation.probability": 0.5}, replicates=3)
+    monkeypatch.setattr(recombination, "MOST_KEYS", 300)
+    with pytest.raises(ew.RunError, match="a batch may hold 300 copies"):
+        run(WRIGHT_FISHER, set={"processes.mutation.probability": 0.01}, replicates=3, steps=2)
+    run(WRIGHT_FISHER, set={"processes.mutation.probability": 0.01}, replicates=3, steps=2, batch_size=1)
     monkeypatch.setattr(haplotypes, "MOST_KEYS", 100)
     with pytest.raises(ew.RunError, match="would hold over 100 copies"):
         run(WRIGHT_FISHER, set={"processes.mutation.probability": 0.01})
