@@ -34,9 +34,11 @@ def specs(draw):
         for key in ("parameters", *SECTIONS):
             data[key] = data[key] | example.get(key, {}) | data[key]
         data["time"] = example.get("time", data["time"]) | {"steps": 3}
-    # Whatever makes the ground comes before those who stand on it.
-    grounds = {name: entry for name, entry in data["setup"].items() if name == "landscape"}
-    data["setup"] = grounds | data["setup"]
+    # A model has one grid, which comes before those who stand on it.
+    uses = {name: entry["use"] for name, entry in data["setup"].items() if isinstance(entry, dict) and "use" in entry}
+    maps, lattices = ([name for name in uses if uses[name] == use] for use in ("map", "lattice"))
+    grounds = {name: data["setup"][name] for name in (maps or lattices)[:1]}
+    data["setup"] = grounds | {name: entry for name, entry in data["setup"].items() if name not in lattices}
     for _ in range(draw(st.integers(0, 3))):
         entries = data[draw(st.sampled_from([section for section in SECTIONS if data[section]] or ["setup"]))]
         if not entries:
