@@ -147,16 +147,16 @@ RANDOM: dict[str, tuple[int, Callable[..., Array]]] = {
 ON_ROWS: dict[str, tuple[int, Callable[..., Array]]] = RANDOM | {"alive": (1, _alive), "vector": (2, _vector)}
 CONDITIONS = ("defined", "chance", "alive")
 LIST_ARGUMENTS = {"interpolate": (1, 2), "random_choice": (0, 1)}
-OF_VECTORS = {
-    "vector": "vector(x, y) or vector(x, y, z)",
-    "random_direction": "random_direction(2) or random_direction(3)",
-    "length": "length(vector)",
-    "unit": "unit(vector)",
-    "dot": "dot(vector, vector)",
-    "cross": "cross(vector, vector)",
-    "angle": "angle(vector, vector)",
-    "turn_towards": "turn_towards(vector, vector, radians)",
+OF_VECTORS: dict[str, tuple[tuple[int, ...], str]] = {
+    "vector": ((2, 3), "vector(x, y) or vector(x, y, z)"),
+    "random_direction": ((1,), "random_direction(2) or random_direction(3)"),
+    "length": ((1,), "length(vector)"),
+    "unit": ((1,), "unit(vector)"),
+    "dot": ((2,), "dot(vector, vector)"),
+    "cross": ((2,), "cross(vector, vector)"),
+    "angle": ((2,), "angle(vector, vector)"),
+    "turn_towards": ((3,), "turn_towards(vector, vector, radians)"),
 }
-"""By name, how the function is written."""
+"""By name: the numbers of arguments that the function takes, and how it is written."""
 
 NAMES = tuple({**ROW_WISE, **ON_ROWS, **AGGREGATES, **OF_VECTORS})

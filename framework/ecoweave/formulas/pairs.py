@@ -275,9 +275,8 @@ class Question:
     def _places_nearby(self) -> tuple[Nearby, Array, Array]:
         """Places lie alike in every replicate, and stay there. Gives their cells, their order and its inverse."""
         state, level = self.others._state, self.pairing.over
-        if (
-            key := f"@nearby.{level}.{self._dimensions}"
-        ) not in state.cache:  # For any radius: a batch may hold several.
+        key = f"@nearby.{level}.{self._dimensions}"  # For any radius, since a batch may hold several.
+        if key not in state.cache:
             points = points_of(self.others._other(level, np.arange(state.places(level))))[: self._dimensions]
             placed = _are_finite(points).nonzero()[0]
             nearby = Nearby(_taken(points, placed), np.array([0, len(placed)]), np.zeros(1), self.space.periods)

@@ -15,9 +15,9 @@ def is_for_vectors(name: str, arguments: Sequence[Term]) -> bool:
 
 
 def require_count(name: str, count: int, has_names: bool) -> None:
-    counts = (2, 3) if name == "vector" else (OF_VECTORS[name].partition(")")[0].count(",") + 1,)
+    counts, usage = OF_VECTORS[name]
     if has_names or count not in counts:
-        raise FormulaError(f"write {OF_VECTORS[name]}")
+        raise FormulaError(f"write {usage}")
 
 
 def call(name: str, arguments: Sequence[Term], needs: Needs) -> Term:
@@ -30,10 +30,10 @@ def call(name: str, arguments: Sequence[Term], needs: Needs) -> Term:
         return terms.apply("+", [first, _noise(first.dimensions, terms.number(arguments[1]), needs)], first.type)
     if name == "random_direction":
         if (dimensions := terms.value_of(terms.number(first))) not in tree.VECTORS:
-            raise FormulaError(f"write {OF_VECTORS[name]}")
+            raise FormulaError(f"write {OF_VECTORS[name][1]}")
         return call("unit", [_noise(int(dimensions), terms.constant(1), needs)], needs)
     if not all(each.dimensions for each in arguments[:2]):
-        raise FormulaError(f"write {OF_VECTORS[name]}; a vector is made by vector(x, y) or vector(x, y, z)")
+        raise FormulaError(f"write {OF_VECTORS[name][1]}; a vector is made by vector(x, y) or vector(x, y, z)")
     terms.require_alike(first, arguments[:2][-1])
     is_a_vector = name in ("unit", "turn_towards") or (name == "cross" and first.dimensions == 3)
     operands = [*arguments[:2], *map(terms.number, arguments[2:])]

@@ -23,8 +23,9 @@ from ecoweave_plugins.genetics.broods import (
 )
 from ecoweave_plugins.genetics.genome import Genome, Kind, Loci, chosen_loci, loci_in
 from ecoweave_plugins.genetics.haplotypes import NUMBER, POSITION
-from ecoweave_plugins.genetics.infinite_sites import MutationType, all_carried, example_with_mutations
+from ecoweave_plugins.genetics.infinite_sites import all_carried, example_with_mutations
 from ecoweave_plugins.genetics.modes import COPIES, declare_mode
+from ecoweave_plugins.genetics.mutation_types import MutationType
 from ecoweave_plugins.variables import BIRTH_STEP
 
 

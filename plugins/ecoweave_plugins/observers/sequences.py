@@ -10,7 +10,8 @@ import ecoweave as ew
 from ecoweave import kinds, parameter
 from ecoweave_plugins.genetics.genome import Loci, chosen_loci
 from ecoweave_plugins.genetics.haplotypes import FIELDS, NUMBER, POSITION
-from ecoweave_plugins.genetics.infinite_sites import MutationTypes, all_carried, carried, example_with_mutations
+from ecoweave_plugins.genetics.infinite_sites import all_carried, carried, example_with_mutations
+from ecoweave_plugins.genetics.mutation_types import MutationTypes
 from ecoweave_plugins.observers.grouping import Bins, Grouping, in_each_group
 
 _FORMS = {
@@ -44,8 +45,7 @@ class _OfSites(Grouping):
         animals.require(held[:, 0] >= 0, "a newborn must inherit before its mutations can be counted")
         sizes = np.bincount(group, (held > 0).sum(axis=1))
         for _, owner, mutations, copies in carried(loci, animals, group):
-            order = np.lexsort((mutations[:, NUMBER], mutations[:, POSITION], owner))
-            yield owner[order], mutations[order], copies[order], sizes[owner[order]]
+            yield owner, mutations, copies, sizes[owner]
 
 
 @ew.component
@@ -145,6 +145,8 @@ class MutationTable(_OfSites, ew.Observer[_Plan]):
         nothing = np.zeros(0, int), np.zeros((0, len(FIELDS))), np.zeros(0, int), np.zeros(0)
         tallies = self._tallies(loci, animals, np.arange(len(animals)) if self.carriers else group)
         owner, mutations, copies, all_copies = map(np.concatenate, zip(nothing, *tallies, strict=True))
+        order = np.lexsort((mutations[:, NUMBER], mutations[:, POSITION], owner))
+        owner, mutations, copies, all_copies = (values[order] for values in (owner, mutations, copies, all_copies))
         columns = dict(zip(FIELDS, mutations.T, strict=True), copies=copies, frequency=copies / all_copies)
         if self.carriers:
             columns["id"], owner = animals["id"][owner], group[owner]
